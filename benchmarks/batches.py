@@ -23,9 +23,9 @@ import numpy as np
 import jadcop
 from benchmarks import toulbar2
 from benchmarks._tables import heading, row
+from einsum_plans._running.devices import devices_to_shard
 from einsum_plans._units import format_bytes, format_count
 from jadcop import generators
-from jadcop._devices import devices_to_shard
 
 DOMAIN = 8
 GROWTH = 10

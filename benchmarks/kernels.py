@@ -12,9 +12,9 @@ import jax
 import numpy as np
 
 from benchmarks._tables import fastest, heading, ratio, row
-from einsum_plans._execution._device import exactly_on, run_kernel
-from einsum_plans._kernels._layout import Signature, lay_out
-from einsum_plans._kernels._numbers import Numbers
+from einsum_plans._plans.layout import Signature, lay_out
+from einsum_plans._running.compiled import exactly_on, run_kernel
+from einsum_plans._tables.numbers import Numbers
 
 # The axes of each domain's join, for 2e7 to 6e7 cells.
 AXES = {2: 25, 3: 16, 5: 11, 8: 8, 20: 6, 64: 4}

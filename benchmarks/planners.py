@@ -15,8 +15,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from einsum_plans._network import eliminate_in_order
 from einsum_plans._orders import ORDER_NAMES, find_order
+from einsum_plans._tables.network import eliminate_in_order
 
 Edges = list[tuple[int, int]]
 Sizes = dict[Any, int]

@@ -21,8 +21,8 @@ import numpy as np
 import jadcop
 from benchmarks import planners, toulbar2
 from benchmarks._tables import heading, ratio, row, seconds, timed
-from einsum_plans._execution import _device
-from einsum_plans._kernels import _layout
+from einsum_plans._plans import layout
+from einsum_plans._running import compiled
 from jadcop.generators import random_adcop, scale_free, sensor_grid
 
 LIMIT = 20
@@ -55,8 +55,8 @@ def shuffled(problem: jadcop.Problem, seed: int) -> jadcop.Problem:
 
 def solve_cold(problem: jadcop.Problem) -> tuple[float, jadcop.Result]:
     """A solve that finds no kernel left over from an earlier one."""
-    _device.compiled_kernel.cache_clear()
-    _layout.lay_out.cache_clear()
+    compiled.compiled_kernel.cache_clear()
+    layout.lay_out.cache_clear()
     jax.clear_caches()
     elapsed, result = timed(lambda: jadcop.solve(problem, time_limit=LIMIT))
     return LIMIT if result.status == "limit" else elapsed, result

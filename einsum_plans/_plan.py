@@ -8,11 +8,11 @@ from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
-from einsum_plans._execution._memory import default_limit, peak_bytes
-from einsum_plans._execution._program import Program
-from einsum_plans._network import Label, Scope, Step
+from einsum_plans._plans.memory import default_limit, peak_bytes
+from einsum_plans._plans.program import Program
+from einsum_plans._plans.slicing import fit
 from einsum_plans._report import html_plan, step_rows, text_table
-from einsum_plans._slicing import fit
+from einsum_plans._tables.network import Label, Scope, Step
 from einsum_plans._units import format_bytes, format_count
 
 _ALWAYS_FITS = 1 << 26
@@ -77,18 +77,18 @@ class Plan:
 
     def __call__(self, *tables: Any) -> Any:
         """The optimum for each combination of the output labels, as a JAX array."""
-        from einsum_plans._execution import _calling
+        from einsum_plans._running import calling
 
-        return _calling.contract(self._fitting(), tables, self.semiring == "max-plus", self._jit)
+        return calling.contract(self._fitting(), tables, self.semiring == "max-plus", self._jit)
 
     def argmin(self, *tables: Any) -> tuple[Any, dict[Label, Any]]:
         """The optimum over all labels, and label -> index where it is reached.
 
         In max-plus that is the maximum. Indices are ints, or JAX integers under a transformation.
         """
-        from einsum_plans._execution import _calling
+        from einsum_plans._running import calling
 
-        return _calling.argmin(self._fitting(), tables, self.semiring == "max-plus", self._jit)
+        return calling.argmin(self._fitting(), tables, self.semiring == "max-plus", self._jit)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self._identity == other._identity

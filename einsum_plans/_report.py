@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from collections.abc import Container, Sequence
 
-from einsum_plans._network import Network, Scope
+from einsum_plans._tables.network import Network, Scope
 from einsum_plans._units import format_count
 
 _MOST_STEPS = 60

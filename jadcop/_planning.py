@@ -10,19 +10,19 @@ from typing import Any
 
 import einsum_plans
 from einsum_plans import PlanError, PlanTooLargeError
-from einsum_plans._execution._dispatch import Dispatch
-from einsum_plans._execution._memory import default_limit, peak_bytes
-from einsum_plans._execution._program import Program, lower
-from einsum_plans._execution._tables import Table
-from einsum_plans._filtering import is_worth_filtering
-from einsum_plans._greedy import greedy_values
-from einsum_plans._kernels._numbers import Encoded, encode
-from einsum_plans._network import Label, Network
-from einsum_plans._planner import Planner
-from einsum_plans._slicing import fit, leaner
+from einsum_plans._orders.planner import Planner
+from einsum_plans._plans.dispatch import Dispatch
+from einsum_plans._plans.memory import default_limit, peak_bytes
+from einsum_plans._plans.program import Program, lower
+from einsum_plans._plans.slicing import fit, leaner
+from einsum_plans._running.devices import first_device
+from einsum_plans._running.joining import Table
+from einsum_plans._search.filtering import is_worth_filtering
+from einsum_plans._search.greedy import greedy_values
+from einsum_plans._tables.network import Label, Network
+from einsum_plans._tables.numbers import Encoded, encode
 from einsum_plans._units import format_bytes, format_count
 from einsum_plans._watch import Watch
-from jadcop._devices import first_device
 from jadcop._errors import InputError
 from jadcop._options import CENTRAL, Options, check_options
 from jadcop._plan import Plan

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from einsum_plans._kernels._numbers import as_table, is_integral
 from einsum_plans._report import html_folded, html_table, html_text
+from einsum_plans._tables.numbers import as_table, is_integral
 from jadcop._errors import InputError
 
 MAX_TABLE_ENTRIES = 2**28

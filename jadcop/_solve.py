@@ -10,14 +10,14 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from einsum_plans._filtering import Filter
+from einsum_plans._running.cache import use_cache
+from einsum_plans._running.spreading import WORTH_SENDING, argmin
+from einsum_plans._search.filtering import Filter
+from einsum_plans._search.filtering.spread import SpreadFilter
 from einsum_plans._units import format_bytes
 from einsum_plans._watch import OutOfTime, Watch
 from jadcop._errors import InputError, LimitError
 from jadcop._options import check_options
-from jadcop._parallel._cache import use_cache
-from jadcop._parallel._elimination import WORTH_SENDING, argmin
-from jadcop._parallel._filtering import SpreadFilter
 from jadcop._plan import Plan
 from jadcop._planning import Preparation
 from jadcop._problem import Problem

@@ -1,1 +1,1 @@
-"""One join-and-min step: its number type, its layout, and its code in XLA and in NumPy."""
+"""One join-and-min step, in XLA and in NumPy."""

@@ -6,17 +6,17 @@ from collections.abc import Callable, Mapping, Sequence
 from random import Random
 
 from einsum_plans._errors import PlanError
-from einsum_plans._network import Label, Scope
-from einsum_plans._orders._anneal import anneal
-from einsum_plans._orders._exact import exact
-from einsum_plans._orders._given import checked_order
-from einsum_plans._orders._graph import Graph, LabelledGraph, Ordering
-from einsum_plans._orders._meter import Meter
-from einsum_plans._orders._min_degree import min_degree
-from einsum_plans._orders._min_fill import min_fill
-from einsum_plans._orders._random_greedy import random_greedy
-from einsum_plans._orders._search import OrderSearch
-from einsum_plans._orders._sweep import best_sweep
+from einsum_plans._orders.anneal import anneal
+from einsum_plans._orders.exact import exact
+from einsum_plans._orders.given import checked_order
+from einsum_plans._orders.graph import Graph, LabelledGraph, Ordering
+from einsum_plans._orders.meter import Meter
+from einsum_plans._orders.min_degree import min_degree
+from einsum_plans._orders.min_fill import min_fill
+from einsum_plans._orders.random_greedy import random_greedy
+from einsum_plans._orders.search import OrderSearch
+from einsum_plans._orders.sweep import best_sweep
+from einsum_plans._tables.network import Label, Scope
 from einsum_plans._watch import Watch
 
 __all__ = ["ORDER_NAMES", "Order", "OrderSearch", "find_order"]

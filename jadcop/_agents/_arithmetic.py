@@ -9,8 +9,8 @@ from typing import Any, cast
 
 import numpy as np
 
-from einsum_plans._execution._tables import Table, best_values, join
-from einsum_plans._kernels._numbers import Numbers
+from einsum_plans._running.joining import Table, best_values, join
+from einsum_plans._tables.numbers import Numbers
 from einsum_plans._watch import Watch
 from jadcop._algorithms._shapes import entries
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from einsum_plans._execution._tables import Table
-from einsum_plans._kernels._numbers import Encoded
+from einsum_plans._running.joining import Table
+from einsum_plans._tables.numbers import Encoded
 from einsum_plans._watch import Watch
 from jadcop._agents._arithmetic import Arithmetic, variables_of
 from jadcop._agents._messages import Message, Packet

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from einsum_plans._network import Draft, Network, assemble
+from einsum_plans._tables.network import Draft, Network, assemble
 from einsum_plans._watch import Watch
 from jadcop._algorithms._cycle_cut import Labelling, Roles, is_cluster_root, label_cluster
 from jadcop._algorithms._model import Model

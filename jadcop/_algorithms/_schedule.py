@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._network import Network
+from einsum_plans._tables.network import Network
 from einsum_plans._units import format_bytes
 from einsum_plans._watch import Watch
 from jadcop._algorithms._forecast import forecast

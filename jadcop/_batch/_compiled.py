@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from einsum_plans._running.cache import use_cache
+from einsum_plans._running.workers import TASK_BYTES, Workers
 from einsum_plans._watch import Watch
 from jadcop._batch._engine import Answers, Engine, plan_engine
 from jadcop._batch._structure import joined_costs
 from jadcop._errors import InputError
 from jadcop._options import Options, check_options
-from jadcop._parallel._cache import use_cache
-from jadcop._parallel._workers import TASK_BYTES, Workers
 from jadcop._plan import Plan
 from jadcop._planning import Preparation
 from jadcop._problem import Problem

@@ -9,21 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from einsum_plans._batched._blocks import NARROWEST, Batched, encode_block, member_seconds
-from einsum_plans._batched._polish import polished
 from einsum_plans._errors import PlanTooLargeError
-from einsum_plans._execution._host import Host
-from einsum_plans._execution._program import Program
-from einsum_plans._kernels._numbers import Encoded, Numbers
-from einsum_plans._network import Network
-from einsum_plans._planner import Planner, is_searched
-from einsum_plans._slicing import fit
+from einsum_plans._orders.planner import Planner, is_searched
+from einsum_plans._orders.polish import polished
+from einsum_plans._plans.program import Program
+from einsum_plans._plans.slicing import fit
+from einsum_plans._running.blocks import NARROWEST, Batched, encode_block, member_seconds
+from einsum_plans._running.cuts import SHORT_CELLS
+from einsum_plans._running.devices import devices_to_shard, first_device, portable_device
+from einsum_plans._running.host import Host
+from einsum_plans._running.workers import usable_here
+from einsum_plans._tables.network import Network
+from einsum_plans._tables.numbers import Encoded, Numbers
 from einsum_plans._watch import Watch
 from jadcop._batch._structure import Structure, joined_costs
-from jadcop._devices import devices_to_shard, first_device, portable_device
 from jadcop._errors import LimitError
-from jadcop._parallel._slices import SHORT_CELLS
-from jadcop._parallel._workers import usable_here
 from jadcop._plan import Plan
 from jadcop._planning import Preparation
 

@@ -11,18 +11,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from einsum_plans._batched._blocks import (
+from einsum_plans._plans.dispatch import Dispatch, plain_seconds
+from einsum_plans._running.blocks import (
     COMPILE_A_STEP,
     cell_seconds,
     compile_seconds,
     member_seconds,
 )
-from einsum_plans._execution._dispatch import Dispatch, plain_seconds
+from einsum_plans._running.workers import TASK_BYTES, usable_here
 from einsum_plans._watch import OutOfTime, Watch
 from jadcop._batch._engine import Engine, plan_engine
 from jadcop._errors import JadcopError
 from jadcop._options import Options
-from jadcop._parallel._workers import TASK_BYTES, usable_here
 from jadcop._planning import Preparation
 from jadcop._problem import Problem
 from jadcop._result import Result

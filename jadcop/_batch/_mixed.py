@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from einsum_plans._running.cache import use_cache
+from einsum_plans._running.devices import portable_device, resolve_devices
+from einsum_plans._running.workers import Workers
 from einsum_plans._watch import Watch
 from jadcop._batch._jobs import Entry, Job, Outcome, split_into_jobs
-from jadcop._devices import portable_device, resolve_devices
 from jadcop._errors import InputError, JadcopWarning, LimitError
 from jadcop._options import Options, check_options
-from jadcop._parallel._cache import use_cache
-from jadcop._parallel._workers import Workers
 from jadcop._problem import Problem
 from jadcop._progress import Progress
 from jadcop._result import Metrics, Result

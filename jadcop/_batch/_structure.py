@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from einsum_plans._kernels._numbers import as_table, is_integral
+from einsum_plans._tables.numbers import as_table, is_integral
 from jadcop._errors import InputError
 from jadcop._problem import Problem
 

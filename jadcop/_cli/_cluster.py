@@ -39,8 +39,8 @@ def cluster(
 @contextlib.contextmanager
 def executor_for(workers: int | None, scheduler: str | None, cache: str | None) -> Iterator[Any]:
     """Turn the cache on, and yield the `executor` option, which is None without a cluster."""
-    from jadcop._parallel._cache import use_cache
-    from jadcop._parallel._dask import joined_cluster, local_cluster
+    from einsum_plans._running.cache import use_cache
+    from jadcop._cli._dask import joined_cluster, local_cluster
 
     use_cache(cache)
     if workers is not None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import jax
 
-from einsum_plans._execution._device import compiled_kernel
+from einsum_plans._running.compiled import compiled_kernel
 
 
 class Compiling:

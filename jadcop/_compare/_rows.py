@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from einsum_plans._execution._dispatch import plain_seconds
-from einsum_plans._planner import is_searched
+from einsum_plans._orders.planner import is_searched
+from einsum_plans._plans.dispatch import plain_seconds
 from einsum_plans._watch import OutOfTime, Watch
 from jadcop._compare._problems import Source
 from jadcop._compare._strategies import PARAMETERS, Strategy

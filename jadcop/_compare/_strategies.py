@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from einsum_plans._orders import ORDER_NAMES
+from einsum_plans._running.devices import resolve_devices
 from einsum_plans._units import format_bytes
 from jadcop._algorithms._variants import DISTRIBUTED, VARIANTS
 from jadcop._compare._choices import as_list, distinct
-from jadcop._devices import resolve_devices
 from jadcop._errors import InputError
 from jadcop._options import Options, check_options
 

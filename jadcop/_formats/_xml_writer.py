@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from einsum_plans._kernels._numbers import is_integral
+from einsum_plans._tables.numbers import is_integral
 from jadcop._formats import _json
 from jadcop._formats._domains import as_range
 from jadcop._formats._messages import some, warn

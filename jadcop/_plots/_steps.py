@@ -9,7 +9,7 @@ from decimal import Decimal
 from matplotlib.figure import Figure
 
 import einsum_plans
-from einsum_plans._execution._memory import live_bytes
+from einsum_plans._plans.memory import live_bytes
 from einsum_plans._units import format_bytes, format_count
 from jadcop._plan import Plan
 from jadcop._plots._canvas import BLUE, FAINT, GREEN, MUTED, ORANGE, Canvas, counted, listed, tint

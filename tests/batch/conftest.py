@@ -4,15 +4,15 @@ import pytest
 @pytest.fixture
 def compilations():
     """A list that gains an entry whenever a batched program is compiled."""
-    from einsum_plans._batched import _sharded
+    from einsum_plans._running import sharded
 
-    seen, original = [], _sharded.block_function
+    seen, original = [], sharded.block_function
 
     def recorded(*arguments):
         seen.append(arguments)
         return original(*arguments)
 
-    _sharded._compiled.cache_clear()
+    sharded._compiled.cache_clear()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(_sharded, "block_function", recorded)
+        patch.setattr(sharded, "block_function", recorded)
         yield seen

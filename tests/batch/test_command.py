@@ -8,7 +8,7 @@ import pytest
 
 import jadcop
 from jadcop._batch._results_file import ResultsFile
-from jadcop._parallel._dask import local_cluster
+from jadcop._cli._dask import local_cluster
 from tests.batch.draws import draw, member, small_problem
 from tests.command import run_jadcop
 from tests.oracle import brute_force

@@ -10,28 +10,28 @@ import numpy as np
 import pytest
 
 import jadcop
-from einsum_plans._batched._blocks import Block, Packing
-from einsum_plans._batched._sharded import block_function
-from einsum_plans._execution import _traced
-from einsum_plans._execution._device import exactly_on
-from einsum_plans._execution._program import lower
-from einsum_plans._kernels import _xla_kernel
-from einsum_plans._kernels._layout import Signature, lay_out
-from einsum_plans._kernels._numbers import Numbers, narrowest
+from einsum_plans._kernels import xla_kernel
+from einsum_plans._plans.layout import Signature, lay_out
+from einsum_plans._plans.program import lower
+from einsum_plans._running import traced
+from einsum_plans._running.blocks import Block, Packing
+from einsum_plans._running.compiled import exactly_on
+from einsum_plans._running.sharded import block_function
+from einsum_plans._tables.numbers import Numbers, narrowest
 from jadcop import generators
 from tests.batch.draws import assert_optimal, draw, small_problem
 
 SHARDED = """
 import jax, jadcop
-from einsum_plans._batched import _sharded
+from einsum_plans._running import sharded
 from tests.batch.draws import assert_optimal, draw, small_problem
 
-used, wait = [], _sharded.Running.wait
+used, wait = [], sharded.Running.wait
 def recorded(running):
     used.append(sorted(shard.device.id for shard in running.answers[0].addressable_shards))
     assert not running.answers[0].is_fully_replicated or len(used[-1]) == 1
     return wait(running)
-_sharded.Running.wait = recorded
+sharded.Running.wait = recorded
 
 problem = small_problem()
 tables = draw(problem, 110, "hard")
@@ -102,13 +102,13 @@ def test_kernels_slices_and_batches_lower_for_cuda_without_callbacks(numbers, mo
         return [jax.ShapeDtypeStruct(shape, numbers.dtype) for shape in sizes]
 
     layout = lay_out(Signature((64, 32, 32), 1, ((0, 1), (0, 2))))
-    kernel = jax.jit(lambda *operands: _xla_kernel.join_min(layout, numbers, operands))
+    kernel = jax.jit(lambda *operands: xla_kernel.join_min(layout, numbers, operands))
     assert not custom_calls_for_cuda(kernel, shapes([(2048,), (2048,)]))
 
     problem = generators.random_adcop(6, 1.0, 6)
     program = jadcop.plan(problem, "bucket", memory_limit="16KB")._engine._program
     assert program.levels
-    sliced = jax.jit(lambda *tables: _traced.argmin(program, numbers, tables))
+    sliced = jax.jit(lambda *tables: traced.argmin(program, numbers, tables))
     assert not custom_calls_for_cuda(sliced, shapes(cost.table.shape for cost in problem.costs))
 
     block = Block(2, 16, tuple(jax.devices("cpu")[:1]))

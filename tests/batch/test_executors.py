@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import pytest
 
 import jadcop
+from einsum_plans._running.workers import Workers
 from einsum_plans._watch import Watch
 from jadcop import generators
-from jadcop._parallel._dask import local_cluster
-from jadcop._parallel._workers import Workers
+from jadcop._cli._dask import local_cluster
 from tests.batch.draws import assert_optimal, draw, small_problem
 from tests.oracle import assert_solved, random_problem
 
@@ -65,8 +65,8 @@ def test_one_large_or_sliced_problem_is_spread(threads, problem, options):
 )
 def test_slices_of_any_kind_of_problem(threads, algorithm, monkeypatch):
     monkeypatch.setattr("jadcop._solve.WORTH_SENDING", 0)
-    monkeypatch.setattr("jadcop._parallel._elimination.WORTH_SENDING", 0)
-    monkeypatch.setattr("jadcop._parallel._elimination._MOST_SLOWDOWN", 100)
+    monkeypatch.setattr("einsum_plans._running.spreading.WORTH_SENDING", 0)
+    monkeypatch.setattr("einsum_plans._running.spreading._MOST_SLOWDOWN", 100)
     for seed in range(25):
         problem = random_problem(seed, 6)
         assert_solved(problem, jadcop.solve(problem, algorithm, kmb=1, executor=threads))
@@ -131,7 +131,7 @@ def test_each_dask_worker_compiles_once(client):
         assert_optimal(problem, tables, solver(tables))
 
     def compiled_programs():
-        from einsum_plans._batched._sharded import _compiled
+        from einsum_plans._running.sharded import _compiled
 
         return _compiled.cache_info().misses
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jadcop
-from einsum_plans._kernels._numbers import encode
+from einsum_plans._tables.numbers import encode
 from jadcop._agents import _arithmetic, simulate
 from jadcop._algorithms import BOUNDED, DISTRIBUTED, schedule
 from jadcop._result import AgentTraffic

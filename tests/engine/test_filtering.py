@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 import einsum_plans
-from einsum_plans._execution._tables import Table
-from einsum_plans._filtering import Filter, _rows
-from einsum_plans._filtering._bounds import compute_bounds, partition
-from einsum_plans._filtering._costs import as_costs
-from einsum_plans._filtering._simplify import drop_dominated, shift_costs
-from einsum_plans._filtering._sweep import Sweep
-from einsum_plans._kernels._numbers import as_table, encode
-from einsum_plans._planner import Planner
+from einsum_plans._orders.planner import Planner
+from einsum_plans._running.joining import Table
+from einsum_plans._search.costs import as_costs
+from einsum_plans._search.filtering import Filter, partials
+from einsum_plans._search.filtering.bounds import compute_bounds, partition
+from einsum_plans._search.filtering.frontier import Sweep
+from einsum_plans._search.shifting import drop_dominated, shift_costs
+from einsum_plans._tables.numbers import as_table, encode
 from einsum_plans._watch import OutOfTime, Watch
 from tests.engine.contractions import by_definition, total_at
 from tests.oracle import KINDS, random_table
@@ -47,7 +47,7 @@ def optimum_of(scopes, sizes, tables):
 
 @pytest.mark.parametrize(("jit", "seeds"), [(False, range(60)), (True, range(2))])
 def test_the_sweep_is_exact_under_weak_bounds_and_tiny_memory(jit, seeds, monkeypatch):
-    monkeypatch.setattr(_rows, "_FEWEST_MERGED", 2)
+    monkeypatch.setattr(partials, "_FEWEST_MERGED", 2)
     seen = Counter()
     for seed in seeds:
         scopes, sizes, tables = branching(seed, ("small", "hard", "negative")[seed % 3], 16)
@@ -56,7 +56,7 @@ def test_the_sweep_is_exact_under_weak_bounds_and_tiny_memory(jit, seeds, monkey
         narrow, numbers = costs.narrowed()
         split = partition(costs.scopes, costs.sizes, order, (1, 30)[seed % 2])
         bounds = compute_bounds(split, narrow, numbers, False, Watch())
-        extender = _rows.Extender(numbers, jit, None, Watch())
+        extender = partials.Extender(numbers, jit, None, Watch())
         memory = (1 << 30, 20_000, 6_000, 1 << 30)[seed % 4]
         sweep = Sweep(bounds, costs.sizes, extender, costs.slack, scale.step, memory)
         if seed % 5:

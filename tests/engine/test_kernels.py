@@ -7,10 +7,10 @@ import pytest
 
 import einsum_plans
 from benchmarks import kernels
-from einsum_plans._execution._device import compiled_kernel, run_kernel
-from einsum_plans._kernels import _numpy_kernel
-from einsum_plans._kernels._layout import Signature, lay_out
-from einsum_plans._kernels._numbers import Numbers
+from einsum_plans._kernels import numpy_kernel
+from einsum_plans._plans.layout import Signature, lay_out
+from einsum_plans._running.compiled import compiled_kernel, run_kernel
+from einsum_plans._tables.numbers import Numbers
 
 
 @pytest.mark.parametrize("name", kernels.TYPES)
@@ -61,7 +61,7 @@ def test_kernels_match_broadcast_and_min(backend, seeds):
         expected = np.minimum(join.min(tuple(range(signature.eliminated))), numbers.infinity)
         arrays = [array.astype(numbers.dtype) for array in arrays]
         if backend == "numpy":
-            found = _numpy_kernel.join_min(arrays, signature.eliminated, numbers)
+            found = numpy_kernel.join_min(arrays, signature.eliminated, numbers)
         else:
             found = run_kernel(lay_out(signature), numbers, arrays)
         assert found.dtype == numbers.dtype

@@ -4,7 +4,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from einsum_plans._kernels._numbers import as_table, encode
+from einsum_plans._tables.numbers import as_table, encode
 from einsum_plans._units import format_bytes, format_count, parse_bytes
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import einsum_plans
-from einsum_plans._execution._host import Host
-from einsum_plans._execution._memory import _free_in_container
-from einsum_plans._execution._program import lower
-from einsum_plans._kernels._numbers import encode
-from einsum_plans._network import Draft, assemble, eliminate_in_order
-from einsum_plans._slicing import slice_network
+from einsum_plans._plans.memory import _free_in_container
+from einsum_plans._plans.program import lower
+from einsum_plans._plans.slicing import slice_network
+from einsum_plans._running.host import Host
+from einsum_plans._tables.network import Draft, assemble, eliminate_in_order
+from einsum_plans._tables.numbers import encode
 from einsum_plans._watch import OutOfTime, Watch
 from tests.engine.contractions import by_definition, grid, random_contraction, total_at
 

@@ -1,1 +1,0 @@
-"""One network for many sets of tables."""

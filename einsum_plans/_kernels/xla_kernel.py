@@ -1,0 +1,122 @@
+"""One fused join-and-min step as JAX operations. Tables go in and come out flat."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from einsum_plans._plans.layout import Layout, Shape
+from einsum_plans._tables.numbers import Numbers
+
+
+def join_min(layout: Layout, numbers: Numbers, operands: Sequence[jax.Array]) -> jax.Array:
+    if not operands:
+        return jnp.zeros(1, numbers.dtype)
+    views = []
+    for term in layout.terms:
+        members = [operands[member] for member, _ in term.members]
+        if term.is_copied:
+            shapes = tuple(shape for _, shape in term.members)
+            members = [_fenced(_add_first, (shapes, term.shape, numbers), members)]
+        views.append(members[0].reshape(term.view))
+    tile = _fenced(_minimise, (layout._replace(terms=()), numbers), views)
+    if layout.borrowed > 1:
+        tile = tile.reshape(layout.borrowed, -1).min(axis=0)
+    return tile.reshape(-1)
+
+
+def add(tables: Sequence[jax.Array], numbers: Numbers) -> jax.Array:
+    """The broadcast sum, saturating."""
+    return functools.reduce(lambda left, right: _saturate(left + right, numbers), tables)
+
+
+def _saturate(table: jax.Array, numbers: Numbers) -> jax.Array:
+    return table if numbers.top is None else jnp.minimum(table, numbers.top)
+
+
+def _fenced(function: Callable[..., jax.Array], static: Any, arrays: list[jax.Array]) -> jax.Array:
+    """Call a jitted function so that XLA fuses nothing into it or out of it.
+
+    A fused reshape turns every index into divisions, which is ten times slower. jaxlib 0.10 drops
+    barriers on a CPU before it fuses, but leaves a call alone that is marked as not inlineable.
+    """
+    if jax.default_backend() != "cpu":
+        return lax.optimization_barrier(function(*static, lax.optimization_barrier(arrays)))
+    with set_xla_metadata(inlineable="false"):
+        return function(*static, arrays)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _add_first(
+    shapes: tuple[Shape, ...], shape: Shape, numbers: Numbers, members: list[jax.Array]
+) -> jax.Array:
+    spread = [member.reshape(own) for member, own in zip(members, shapes, strict=True)]
+    return jnp.broadcast_to(add(sorted(spread, key=jnp.size), numbers), shape)
+
+
+def _smaller(left: jax.Array, right: jax.Array) -> jax.Array:
+    # A float minimum also has to pass NaN on, which costs a third of the speed.
+    is_float = jnp.issubdtype(left.dtype, jnp.floating)
+    return lax.select(left < right, left, right) if is_float else lax.min(left, right)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _minimise(layout: Layout, numbers: Numbers, views: list[jax.Array]) -> jax.Array:
+    chunks = math.ceil(math.prod(layout.unrolled) / layout.chunk)
+    views = sorted(views, key=jnp.size)
+
+    def least(windows: list[jax.Array], indices: Iterable[Sequence[Any]]) -> jax.Array:
+        totals = []
+        for index in indices:
+            *others, largest = (_at(window, index) for window in windows)
+            totals.append(add(others, numbers) + largest if others else largest)
+        return jnp.broadcast_to(functools.reduce(_smaller, totals), layout.tile)
+
+    def every_index() -> Iterable[Sequence[int]]:
+        return itertools.product(*map(range, layout.unrolled))
+
+    if chunks == 1 and not layout.scanned:
+        return _saturate(least(views, every_index()), numbers)
+
+    def scan(turn: jax.Array, best: jax.Array) -> jax.Array:
+        *outer, chunk = digits(turn, (*layout.scanned, chunks))
+        if chunks == 1:
+            return _smaller(best, least(views, [(*outer, *index) for index in every_index()]))
+        # An index past the end is clamped and repeats the last value, which a minimum allows.
+        first = chunk * layout.chunk
+        return _smaller(best, least(views, [(*outer, first + at) for at in range(layout.chunk)]))
+
+    start = jnp.full(layout.tile, numbers.infinity, numbers.dtype)
+    return lax.fori_loop(0, math.prod(layout.scanned) * chunks, scan, start)
+
+
+def digits(number: jax.Array, sizes: Sequence[int]) -> list[jax.Array]:
+    """A number in the mixed radix `sizes`, most significant digit first."""
+    found = []
+    for size in reversed(sizes[1:]):
+        radix = jnp.asarray(size, number.dtype)
+        found.append(lax.rem(number, radix))
+        number = lax.div(number, radix)
+    return [number, *reversed(found)] if sizes else []
+
+
+def _at(view: jax.Array, index: Sequence[Any]) -> jax.Array:
+    """Index the leading axes, of which those of length one are broadcast.
+
+    It is one slice for each use, because XLA copies a dynamic slice that is used several times.
+    """
+    corner = [place if length > 1 else 0 for place, length in zip(index, view.shape, strict=False)]
+    rest = view.shape[len(corner) :]
+    if all(isinstance(place, int) for place in corner):
+        return view[tuple(corner)]
+    corner = [jnp.asarray(place, jnp.int32) for place in (*corner, *[0] * len(rest))]
+    sizes = (1,) * len(index) + rest
+    return lax.dynamic_slice(view, corner, sizes, allow_negative_indices=False).reshape(rest)

@@ -1,0 +1,1 @@
+"""From a network to a program that fits, and what that program costs."""

@@ -1,0 +1,1 @@
+"""Following a program: on the host, traced, batched, over devices and on workers."""

@@ -1,0 +1,156 @@
+"""A plan called on a user's tables: exactly if their values are known, else under the tracer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from einsum_plans._errors import PlanError
+from einsum_plans._plans.program import Program, lower
+from einsum_plans._running import traced
+from einsum_plans._running.compiled import exactly_on
+from einsum_plans._running.host import Host
+from einsum_plans._tables.network import Draft, Label, Network, assemble
+from einsum_plans._tables.numbers import Encoded, Numbers, as_table, encode
+
+_FLOATS = (np.float32, np.float64)
+
+
+def contract(program: Program, tables: Sequence[Any], maximise: bool, jit: Any) -> Any:
+    network = program.network
+    _check_shapes(network, tables)
+    if _is_traced(tables):
+        arrays, numbers = _for_tracing(tables, maximise)
+        if network.output:
+            answer = traced.contract(program, numbers, arrays)
+        else:
+            answer, _ = traced.differentiable_argmin(program, numbers, arrays, decoded=False)
+        return _as_output(network, -answer if maximise else answer, jnp)
+    encoded, least = _encoded(network, tables, maximise)
+    stored = Host(program, encoded.numbers, encoded.tables, jit).contract()
+    return _decoded(_as_output(network, stored, np), encoded, least)
+
+
+def argmin(
+    program: Program, tables: Sequence[Any], maximise: bool, jit: Any
+) -> tuple[Any, dict[Label, Any]]:
+    network = program.network
+    _check_shapes(network, tables)
+    if network.output:
+        closing = Draft((program.answer,), network.output)
+        closed = assemble(network.scopes, network.sizes, [*network.drafts(), closing])
+        program = lower(closed, program.segment, program.halves)
+    if _is_traced(tables):
+        arrays, numbers = _for_tracing(tables, maximise)
+        optimum, index = traced.differentiable_argmin(program, numbers, arrays, decoded=True)
+        return -optimum if maximise else optimum, dict(zip(network.sizes, index, strict=True))
+    encoded, least = _encoded(network, tables, maximise)
+    total, values = Host(program, encoded.numbers, encoded.tables, jit).argmin()
+    return _decoded(np.asarray(total, encoded.numbers.dtype), encoded, least), values
+
+
+def _check_shapes(network: Network, tables: Sequence[Any]) -> None:
+    if len(tables) != len(network.scopes):
+        raise PlanError(f"the plan takes {len(network.scopes)} tables, but got {len(tables)}")
+    for at, (scope, table) in enumerate(zip(network.scopes, tables, strict=True)):
+        needed = tuple(network.sizes[label] for label in scope)
+        if shape_of(table) != needed:
+            raise PlanError(
+                f"table {at} has shape {shape_of(table)}, but its scope {scope} needs {needed}"
+            )
+
+
+def shape_of(table: Any) -> tuple[int, ...]:
+    return table.shape if hasattr(table, "shape") else np.asarray(table, object).shape
+
+
+def _is_traced(tables: Sequence[Any]) -> bool:
+    return any(isinstance(table, jax.core.Tracer) for table in tables)
+
+
+def _for_tracing(tables: Sequence[Any], maximise: bool) -> tuple[list[jax.Array], Numbers]:
+    """The values are unknown, so the type is the tables' own, but at least 32 bits and signed."""
+    arrays = [jnp.asarray(table) for table in tables]
+    is_real = any(jnp.issubdtype(array.dtype, jnp.floating) for array in arrays)
+    with jax.numpy_dtype_promotion("standard"):
+        dtype = jnp.result_type(*arrays, jnp.float32 if is_real else jnp.int32)
+    arrays = [array.astype(dtype) for array in arrays]
+    return [-array for array in arrays] if maximise else arrays, Numbers(np.dtype(dtype))
+
+
+def _encoded(network: Network, tables: Sequence[Any], maximise: bool) -> tuple[Encoded, np.dtype]:
+    """Also the narrowest type that the answer may have: a float one, if any table has."""
+    arrays = [_checked(at, table, maximise) for at, table in enumerate(tables)]
+    kinds = {array.dtype.kind for array in arrays}
+    common = np.result_type(np.int8, *{array.dtype for array in arrays})
+    kept: np.dtype | None = None
+    if kinds <= {"i"}:
+        reach = sum(max(-int(array.min()), int(array.max())) for array in arrays)
+        kept = np.min_scalar_type(-reach - 1) if reach < 2**63 else None
+        if kept is not None and common.itemsize <= 4:
+            kept = np.promote_types(kept, common)
+    elif kinds == {"f"} and (
+        common == np.float32 or network.cells < 64 * sum(map(np.size, arrays))
+    ):
+        # Single precision stays, so that a call gives the same with and without a caller's jit.
+        kept = common
+    if kept is None:
+        encoded = encode([as_table(array) for array in arrays], maximise=maximise)
+        return encoded, np.dtype(np.float64 if "f" in kinds else np.int32)
+    stored = (array.astype(kept, copy=False) for array in arrays)
+    signed = tuple(np.asarray(-array) if maximise else array for array in stored)
+    return Encoded(signed, Numbers(kept), 0, maximise), np.dtype(
+        np.int32
+    ) if common == np.int64 else common
+
+
+def _checked(at: int, table: Any, maximise: bool) -> np.ndarray:
+    """The table in NumPy, without a copy if the kernels can take its type as it is."""
+    dtype = getattr(table, "dtype", np.dtype(object))
+    try:
+        array = np.asarray(table) if dtype.kind == "i" or dtype in _FLOATS else as_table(table)
+    except ValueError as error:
+        raise PlanError(f"table {at}: {error}") from None
+    if array.dtype.kind != "i":
+        best = array.max() if maximise else array.min()
+        if best != best:
+            raise PlanError(f"table {at} holds NaN")
+        if best == (math.inf if maximise else -math.inf):
+            raise PlanError(f"table {at} holds {best}; only {-best} forbids an entry")
+    return array
+
+
+def _as_output(network: Network, answer: Any, module: Any) -> Any:
+    """Give the answer the output labels that no table has, or that have one value."""
+    axes = network.axes[-1]
+    spread = answer.reshape([network.sizes[x] if x in axes else 1 for x in network.output])
+    return module.broadcast_to(spread, [network.sizes[label] for label in network.output])
+
+
+def _decoded(answer: np.ndarray, encoded: Encoded, least: np.dtype) -> Any:
+    """Stored totals as a JAX array, or as NumPy objects if no JAX type holds them exactly."""
+    if encoded.numbers.top is not None:
+        forbidden = np.asarray(answer >= encoded.numbers.top)
+        low = encoded.offset + int(answer.min())
+        high = encoded.offset + int(answer.max(where=~forbidden, initial=answer.min()))
+        largest = 0 if forbidden.all() else max(-low, high)
+        dtype: type = np.int32 if largest < 2**31 else np.int64 if largest < 2**63 else object
+        if forbidden.any() or (least.kind == "f" and largest <= 2**53):
+            dtype = np.float64 if largest <= 2**53 else object
+        is_wide = answer.dtype.hasobject or max(largest, abs(encoded.offset)) >= 2**62
+        exact = answer.reshape(-1).astype(object if is_wide else np.int64) + encoded.offset
+        answer = exact.astype(dtype).reshape(answer.shape)
+        if forbidden.any():
+            answer[forbidden] = math.inf
+    else:
+        answer = answer.astype(np.promote_types(answer.dtype, least), copy=False)
+    answer = np.asarray(-answer, answer.dtype) if encoded.maximise else answer
+    if answer.dtype.hasobject:
+        return answer
+    with exactly_on(), jax.ensure_compile_time_eval():
+        return jax.device_put(answer)

@@ -1,0 +1,194 @@
+"""A program run step by step from the host, each step in NumPy or XLA, whichever is cheaper."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from einsum_plans._kernels import numpy_kernel
+from einsum_plans._plans.dispatch import Dispatch
+from einsum_plans._plans.layout import Signature, lay_out
+from einsum_plans._plans.memory import release_freed_memory
+from einsum_plans._plans.program import Program
+from einsum_plans._running.interpreter import Interpreter, State, Values
+from einsum_plans._running.joining import Table
+from einsum_plans._tables.network import Label, Scope
+from einsum_plans._tables.numbers import Numbers
+from einsum_plans._watch import Watch
+
+# Writing into a used buffer saves its page faults, but needs a second compilation.
+_WORTH_REUSE = 1 << 27
+# A step this small may run beside an idle buffer without mattering to the peak.
+_SMALL = 1 << 15
+_LARGE = 1 << 22
+# Compile time grows faster than the number of operands.
+_MOST_OPERANDS = 32
+
+
+class Host(Interpreter):
+    """`tables` have the axes of the network's scopes, and the type `numbers`."""
+
+    def __init__(
+        self,
+        program: Program,
+        numbers: Numbers,
+        tables: Sequence[np.ndarray],
+        jit: Any = "auto",
+        watch: Watch | None = None,
+        device: Any = None,
+    ):
+        arranged = (np.asarray(table, order="C") for table in program.network.arranged(tables))
+        super().__init__(program, numbers, dict(enumerate(arranged)))
+        self._dispatch = Dispatch(program, numbers, jit)
+        self._watch = watch or Watch()
+        self._device = device
+        # Device tables that NumPy never viewed, and those of them that were freed last.
+        self._unviewed: set[int] = set()
+        self._spares: list[Any] = []
+
+    def contract(self) -> np.ndarray:
+        """The answer, with the axes of the network's last step."""
+        self.run(self.program.forward, {})
+        return self._view(self.program.answer).array
+
+    def argmin(self) -> tuple[Any, dict[Label, int]]:
+        """The optimum, and an index for each label of the network's `sizes`."""
+        values: Values = {}
+        self.run(self.program.backtrace, values)
+        index = {label: int(values.get(label, 0)) for label in self.network.sizes}
+        return self._view(self.program.answer).array.item(), index
+
+    def kernel(self, table: int, values: Values) -> Any:
+        signature, reads, bound, _ = self.program.kernels[table]
+        fixed = {label: values[label] for label in bound}
+        if self._dispatch.wants_xla(signature):
+            operands = [
+                self.tables[read]
+                if bound.isdisjoint(self.network.axes[read])
+                else self._view(read).at(fixed).array
+                for read in reads
+            ]
+            spare = self._take_spare(signature)
+            if spare is None and signature.cells > _LARGE:
+                self._trim()
+            result = self._in_xla(signature, operands, spare)
+            if table not in self.program.levels:
+                self._unviewed.add(table)
+        else:
+            arrays = [(self._view(r).at(fixed) if fixed else self._view(r)).array for r in reads]
+            if signature.cells > _SMALL:
+                self._spares.clear()
+            spread = [
+                array[tuple([slice(None) if n > 1 else None for n in signature.spread(at)] + [...])]
+                for at, array in enumerate(arrays)
+            ]
+            result = numpy_kernel.join_min(spread, signature.eliminated, self.numbers)
+        self._watch.tick(signature.cells)
+        return result
+
+    def start(self, table: int) -> State:
+        self._spares.clear()
+        shape = self.shape(self.network.axes[table])
+        winner = np.zeros(shape, f"int{8 * self.program.winner_itemsize(table)}")
+        return np.full(shape, self.numbers.infinity, self.numbers.dtype), winner
+
+    def loop(self, table: int, depth: int, values: Values, state: State) -> State:
+        shape = self.shape(self.program.levels[table][depth].labels)
+        span = self._dispatch.span(table, depth)
+        if not span:
+            for index in itertools.product(*map(range, shape)):
+                state = self.turn(table, depth, index, values, state)
+            return state
+        from einsum_plans._running.compiled import DeviceLoop
+
+        self._spares.clear()
+        loop = DeviceLoop(
+            self.program, self.numbers, (table, depth), self.tables, values, self._device
+        )
+        turns, cells = math.prod(shape), self._dispatch.turn_cells(table, depth)
+        for first in range(0, turns, span):
+            stop = min(first + span, turns)
+            self._trim()
+            state = loop.run(first, stop, state)
+            self._watch.tick((stop - first) * cells)
+        return state
+
+    def absorb(self, table: int, values: Values, state: State, part: Any, number: Any) -> State:
+        step = self.network.step(table)
+        window = {label: values[label] for label in step.looped}
+        best, winner = (Table(step.scope, array).at(window).array for array in state)
+        part = np.asarray(part).reshape(best.shape)
+        better = part < best
+        np.copyto(best, part, where=better)
+        np.copyto(winner, number, where=better)
+        return state
+
+    def read_winner(self, table: int, values: Values) -> Sequence[Any]:
+        number = Table(self.network.axes[table], np.asarray(self.winners[table])).at(values).array
+        return self._digits(number.item(), self.program.contested(table))
+
+    def decode(self, table: int, values: Values) -> Sequence[Any]:
+        labels = self.program.kernels[table].eliminated
+        parts = [self._view(read).at(values) for read in self.network.step(table).inputs]
+        total = numpy_kernel.add([part.spread(labels) for part in parts], self.numbers)
+        return self._digits(int(total.argmin()), labels)
+
+    def free(self, tables: Sequence[int]) -> None:
+        if reusable := self._unviewed.intersection(tables):
+            self._spares = [self.tables[table] for table in reusable]
+            self._unviewed -= reusable
+        super().free(tables)
+
+    def _trim(self) -> None:
+        # It costs page faults later, so only a program that is short of memory does it.
+        if not self.program.is_whole:
+            release_freed_memory()
+
+    def _view(self, table: int) -> Table:
+        axes, array = self.network.axes[table], self.tables[table]
+        if not isinstance(array, np.ndarray):
+            self._unviewed.discard(table)
+            array = np.asarray(array).reshape(self.shape(axes))
+        return Table(axes, array)
+
+    def _digits(self, number: int, labels: Scope) -> list[int]:
+        digits = []
+        for size in reversed(self.shape(labels)):
+            number, digit = divmod(number, size)
+            digits.append(digit)
+        return digits[::-1]
+
+    def _take_spare(self, signature: Signature) -> Any:
+        """A freed buffer for this result. The others go, so that they never add to the peak."""
+        entries = math.prod(signature.result)
+        spares, self._spares = self._spares, []
+        written = entries * self.numbers.itemsize * self._dispatch.signature_runs[signature]
+        if written < _WORTH_REUSE:
+            return None
+        return next((spare for spare in spares if spare.size == entries), None)
+
+    def _in_xla(self, signature: Signature, operands: list[Any], spare: Any = None) -> Any:
+        from einsum_plans._running.compiled import run_kernel
+
+        if len(operands) > _MOST_OPERANDS:
+            signature, operands = self._add_alike(signature, operands)
+        return run_kernel(lay_out(signature), self.numbers, operands, spare, self._device)
+
+    def _add_alike(self, signature: Signature, operands: list[Any]) -> tuple[Signature, list[Any]]:
+        """Add the operands that have the same axes, a few at a time."""
+        sums = {}
+        pairs = zip(signature.operands, operands, strict=True)
+        for axes, alike in itertools.groupby(pairs, lambda pair: pair[0]):
+            arrays = [array for _, array in alike]
+            entries = math.prod(signature.sizes[axis] for axis in axes)
+            while len(arrays) > 1:
+                few = arrays[-_MOST_OPERANDS:]
+                arrays[-len(few) :] = [
+                    self._in_xla(Signature((entries,), 0, ((0,),) * len(few)), few)
+                ]
+            sums[axes] = arrays[0]
+        return signature._replace(operands=tuple(sums)), list(sums.values())

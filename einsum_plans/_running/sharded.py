@@ -1,0 +1,104 @@
+"""A block of members as one compiled, sharded program. Importing this module imports JAX."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from einsum_plans._plans.program import Program
+from einsum_plans._running import traced
+from einsum_plans._running.blocks import Block
+from einsum_plans._running.compiled import exactly_on
+from einsum_plans._tables.numbers import Numbers
+
+# Threads that want the same program wait for one compilation instead of each making their own.
+_compiling = threading.Lock()
+_BY_DEVICE = PartitionSpec(None, "devices")
+
+
+def block_function(program: Program, numbers: Numbers, block: Block) -> tuple[Any, Sequence[Any]]:
+    """The jitted function of a block's rows and its number of rounds, and their shapes.
+
+    The number of rounds is an argument, so one compilation serves every batch size.
+    """
+    network = program.network
+    shapes = [[network.sizes[label] for label in scope] for scope in network.scopes]
+    edges = [0, *itertools.accumulate(map(math.prod, shapes))]
+
+    def member(row: jax.Array) -> tuple[jax.Array, jax.Array]:
+        spans = zip(itertools.pairwise(edges), shapes, strict=True)
+        tables = [row[start:stop].reshape(shape) for (start, stop), shape in spans]
+        return traced.argmin(program, numbers, tables)
+
+    def rounds(rows: jax.Array, count: jax.Array) -> Any:
+        def one_round(at: jax.Array, answers: Any) -> Any:
+            own = lax.dynamic_index_in_dim(rows, at, keepdims=False)
+            found = member(own[0]) if block.lanes == 1 else jax.vmap(member)(own)
+            return tuple(
+                lax.dynamic_update_index_in_dim(old, new.reshape(old.shape[1:]), at, 0)
+                for old, new in zip(answers, found, strict=True)
+            )
+
+        totals = jnp.zeros(rows.shape[:2], numbers.dtype)
+        values = jnp.zeros((*rows.shape[:2], len(network.sizes)), jnp.int32)
+        return lax.fori_loop(jnp.int32(0), count, one_round, (totals, values))
+
+    mesh = Mesh(np.array(block.devices), ("devices",))
+    specs = (_BY_DEVICE, PartitionSpec())
+    function: Any = rounds
+    if len(block.devices) > 1:
+        function = jax.shard_map(
+            rounds, mesh=mesh, in_specs=specs, out_specs=_BY_DEVICE, check_vma=False
+        )
+    shape = (block.rounds, block.lanes * len(block.devices), edges[-1])
+    arguments = [jax.ShapeDtypeStruct(shape, numbers.dtype), jax.ShapeDtypeStruct((), np.int32)]
+    shardings = tuple(NamedSharding(mesh, spec) for spec in specs)
+    return jax.jit(function, in_shardings=shardings), arguments
+
+
+@dataclass(frozen=True)
+class _ByContent:
+    """A program that equals its copies, which is what a worker is sent."""
+
+    content: tuple
+    program: Program = field(compare=False)
+
+
+@lru_cache(maxsize=32)
+def _compiled(known: _ByContent, numbers: Numbers, block: Block) -> Any:
+    function, arguments = block_function(known.program, numbers, block)
+    return function.lower(*arguments).compile()
+
+
+class Running:
+    """A block that the devices work on while the host prepares the next."""
+
+    def __init__(
+        self, program: Program, numbers: Numbers, block: Block, rows: np.ndarray, members: int
+    ):
+        network, width = program.network, block.lanes * len(block.devices)
+        kept = (program.segment, program.halves)
+        content = (network.scopes, tuple(network.sizes.items()), network.steps, kept)
+        self._members = members
+        with exactly_on():
+            with _compiling:
+                compiled = _compiled(_ByContent(content, program), numbers, block)
+            shaped = rows.reshape(block.rounds, width, rows.shape[1])
+            self.answers = compiled(shaped, np.int32(math.ceil(members / width)))
+
+    def wait(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each member's optimum, and its index for each label of the network's `sizes`."""
+        totals, values = map(np.asarray, self.answers)
+        values = values.reshape(totals.size, values.shape[-1])
+        return totals.reshape(-1)[: self._members], values[: self._members]

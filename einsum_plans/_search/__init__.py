@@ -1,0 +1,1 @@
+"""Finding a least total with work that depends on the costs."""

@@ -1,0 +1,1 @@
+"""Tables, their number types, and networks of steps."""
