@@ -1,8 +1,19 @@
 """Min-plus and max-plus tensor contraction, planned ahead and run as fused JAX kernels."""
 
 from einsum_plans._contract import contract, plan
-from einsum_plans._errors import PlanError, PlanTooLargeError
+from einsum_plans._errors import PlanError, PlanTooLargeError, WorkerError
+from einsum_plans._minimize import Solution, minimize
 from einsum_plans._plan import Plan
 from einsum_plans._tables.network import Step
 
-__all__ = ["Plan", "PlanError", "PlanTooLargeError", "Step", "contract", "plan"]
+__all__ = [
+    "Plan",
+    "PlanError",
+    "PlanTooLargeError",
+    "Solution",
+    "Step",
+    "WorkerError",
+    "contract",
+    "minimize",
+    "plan",
+]

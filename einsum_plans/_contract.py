@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 import itertools
-import numbers
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from einsum_plans._arguments import check_semiring, check_structure, shape_of, sizes_of
 from einsum_plans._errors import PlanError
 from einsum_plans._orders import Order
 from einsum_plans._orders.planner import Planner
 from einsum_plans._plan import Plan
+from einsum_plans._plans.dispatch import Jit
+from einsum_plans._plans.fitted import Fitted
 from einsum_plans._plans.program import lower
 from einsum_plans._plans.slicing import fit
-from einsum_plans._tables.network import Label, Scope
+from einsum_plans._running.hardware import check_jit
+from einsum_plans._tables.network import Label
+from einsum_plans._tables.numbers import Array
 from einsum_plans._units import parse_bytes
 from einsum_plans._watch import Watch
-
-_SEMIRINGS = ("min-plus", "max-plus")
 
 
 def plan(
@@ -30,8 +32,8 @@ def plan(
     memory_limit: int | str | None = None,
     *,
     semiring: str = "min-plus",
-    dtype: Any = np.float64,
-    jit: bool | str = "auto",
+    dtype: DTypeLike = np.float64,
+    jit: Jit = "auto",
     seed: int = 0,
 ) -> Plan:
     """Plan the contraction of tables over `scopes`, keeping the labels of `output`.
@@ -41,14 +43,10 @@ def plan(
     same on every machine, and is sliced when called if it exceeds a safe share of the free memory.
     `jit` is "auto", True to send every step through XLA, or False for NumPy.
     """
-    if semiring not in _SEMIRINGS:
-        raise PlanError(
-            f"unknown semiring {semiring!r}; the known ones are {', '.join(_SEMIRINGS)}"
-        )
-    if jit not in ("auto", True, False):
-        raise PlanError(f"jit must be 'auto', True or False, not {jit!r}")
+    check_semiring(semiring)
+    check_jit(jit)
     listed, kept = tuple(map(tuple, scopes)), tuple(output)
-    _check_structure(listed, sizes, kept)
+    check_structure(listed, sizes, kept)
     sizes = {label: int(size) for label, size in sizes.items()}
     networks = Planner(listed, sizes, kept, order, seed, Watch()).networks()
     whole = next(networks)
@@ -57,37 +55,28 @@ def plan(
         program = lower(whole)
     else:
         program = fit(itertools.chain([whole], networks), itemsize, parse_bytes(memory_limit))
-    return Plan(program, itemsize, whole.cells, memory_limit is not None, semiring, jit)
+    return Plan(Fitted(program, itemsize, whole), memory_limit is not None, semiring, jit)
 
 
 def contract(
     expression: str,
-    *tables: Any,
+    *tables: Array,
     semiring: str = "min-plus",
     order: Order = "auto",
     memory_limit: int | str | None = None,
-    jit: bool | str = "auto",
-) -> Any:
+    jit: Jit = "auto",
+) -> Array:
     """Einsum with + for the product and min (or max) for the sum: `contract("ab,bc->ac", a, b)`.
 
     Without "->", the output is the letters that occur once, in alphabetical order.
     """
-    from einsum_plans._running.calling import shape_of
-
     left, arrow, output = "".join(expression.split()).partition("->")
     terms = left.split(",")
     if stray := [letter for letter in left.replace(",", "") + output if not letter.isalpha()]:
         raise PlanError(f"{expression!r} may hold letters, commas and one '->', not {stray[0]!r}")
     if len(terms) != len(tables):
         raise PlanError(f"{expression!r} takes {len(terms)} tables, but got {len(tables)}")
-    sizes: dict[Label, int] = {}
-    for at, (term, table) in enumerate(zip(terms, tables, strict=True)):
-        shape = shape_of(table)
-        if len(shape) != len(term):
-            raise PlanError(f"table {at} has shape {shape}, but {term!r} has {len(term)} axes")
-        for letter, size in zip(term, shape, strict=True):
-            if sizes.setdefault(letter, size) != size:
-                raise PlanError(f"{letter!r} has size {size} in table {at}, not {sizes[letter]}")
+    sizes = sizes_of(terms, list(map(shape_of, tables)), {})
     if not arrow:
         output = "".join(sorted(letter for letter in set(left) - {","} if left.count(letter) == 1))
     scopes = [tuple(dict.fromkeys(term)) for term in terms]
@@ -95,7 +84,7 @@ def contract(
     return planned(*map(_diagonal, terms, tables))
 
 
-def _diagonal(term: str, table: Any) -> Any:
+def _diagonal(term: str, table: Array) -> Array:
     """Where a letter repeats, the entries at which its axes agree."""
     letters = list(dict.fromkeys(term))
     if len(letters) == len(term):
@@ -103,16 +92,3 @@ def _diagonal(term: str, table: Any) -> Any:
     table = table if hasattr(table, "shape") else np.asarray(table, object)
     grids = np.ix_(*[range(table.shape[term.index(letter)]) for letter in letters])
     return table[tuple(grids[letters.index(letter)] for letter in term)]
-
-
-def _check_structure(scopes: Sequence[Scope], sizes: Mapping[Label, int], output: Scope) -> None:
-    for label, size in sizes.items():
-        if not isinstance(size, numbers.Integral) or size < 1:
-            raise PlanError(f"the size of {label!r} must be a positive integer, not {size!r}")
-    for at, scope in enumerate((*scopes, output)):
-        place = f"scope {at}" if at < len(scopes) else "the output"
-        for label in scope:
-            if label not in sizes:
-                raise PlanError(f"{place} has the unknown label {label!r}, which has no size")
-            if scope.count(label) > 1:
-                raise PlanError(f"{place} has the label {label!r} twice")

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 from types import MappingProxyType
-from typing import Any
 
-from einsum_plans._plans.memory import default_limit, peak_bytes
+from einsum_plans._plans.dispatch import Jit
+from einsum_plans._plans.fitted import Fitted
 from einsum_plans._plans.program import Program
+from einsum_plans._plans.report import html_plan, step_rows, text_table
 from einsum_plans._plans.slicing import fit
-from einsum_plans._report import html_plan, step_rows, text_table
+from einsum_plans._running.free_memory import default_limit
 from einsum_plans._tables.network import Label, Scope, Step
+from einsum_plans._tables.numbers import Array
 from einsum_plans._units import format_bytes, format_count
 
 _ALWAYS_FITS = 1 << 26
@@ -25,63 +26,59 @@ class Plan:
     Calling it on one table for each scope gives the contraction, as a pure JAX function.
     """
 
-    _program: Program
-    _itemsize: int
-    _whole_cells: int
+    _fitted: Fitted
     _has_limit: bool
     semiring: str = "min-plus"
-    _jit: Any = "auto"
+    _jit: Jit = "auto"
 
     @property
     def scopes(self) -> tuple[Scope, ...]:
-        return self._program.network.scopes
+        return self._fitted.network.scopes
 
     @property
     def sizes(self) -> Mapping[Label, int]:
-        return MappingProxyType(self._program.network.sizes)
+        return MappingProxyType(self._fitted.network.sizes)
 
     @property
     def output(self) -> Scope:
-        return self._program.network.output
+        return self._fitted.network.output
 
     @property
     def steps(self) -> tuple[Step, ...]:
-        return self._program.network.steps
+        return self._fitted.network.steps
 
     @property
     def order(self) -> Scope:
         """The labels in the order of their elimination; those with one value come last."""
-        eliminated = [label for step in self.steps for label in step.eliminated]
-        single = [x for x, size in self.sizes.items() if size == 1 and x not in self.output]
-        return (*eliminated, *single)
+        return self._fitted.order
 
     @property
     def width(self) -> int:
         """The most axes that any step's result has."""
-        return self._program.network.width
+        return self._fitted.network.width
 
     @property
     def cells(self) -> int:
         """The joined sizes of all steps, summed over all their runs."""
-        return self._program.network.cells
+        return self._fitted.network.cells
 
-    @cached_property
+    @property
     def peak_bytes(self) -> int:
         """The most bytes held at once: given tables, results, scratch space and the backtrace's."""
-        return peak_bytes(self._program, self._itemsize)
+        return self._fitted.peak_bytes
 
     @property
     def extra_work(self) -> float:
         """`cells` over the cells that the plan would have without slicing."""
-        return self.cells / self._whole_cells
+        return self._fitted.extra_work
 
-    def __call__(self, *tables: Any) -> Any:
+    def __call__(self, *tables: Array) -> Array:
         """The optimum for each combination of the output labels, as a JAX array."""
         from einsum_plans._running import calling
 
         return calling.contract(self._fitting(), tables, self.semiring == "max-plus", self._jit)
 
-    def argmin(self, *tables: Any) -> tuple[Any, dict[Label, Any]]:
+    def argmin(self, *tables: Array) -> tuple[Array, dict[Label, Array]]:
         """The optimum over all labels, and label -> index where it is reached.
 
         In max-plus that is the maximum. Indices are ints, or JAX integers under a transformation.
@@ -97,16 +94,13 @@ class Plan:
         return hash((self.semiring, len(self.steps), self.steps[-1]))
 
     def __repr__(self) -> str:
-        return (
-            f"<Plan: {len(self.steps)} {self.semiring} steps, width {self.width}, "
-            f"{format_count(self.cells)} cells, peak {format_bytes(self.peak_bytes)}>"
-        )
+        return f"<Plan: {self._fitted.headline(self.semiring)}>"
 
     def __str__(self) -> str:
-        return f"{text_table(self._summary())}\n\n{text_table(step_rows(self._program.network))}"
+        return f"{text_table(self._summary())}\n\n{text_table(step_rows(self._fitted.network))}"
 
     def _repr_html_(self) -> str:
-        return html_plan(self._summary(), self._program.network)
+        return html_plan(self._summary(), self._fitted.network)
 
     def _summary(self) -> list[tuple[str, str]]:
         totals = [
@@ -115,24 +109,22 @@ class Plan:
             ("cells", format_count(self.cells)),
             ("peak memory", format_bytes(self.peak_bytes)),
         ]
-        if slicing := self._slicing():
+        if slicing := self._fitted.slicing:
             totals.append(("sliced", slicing))
         return totals
 
     @property
     def _identity(self) -> tuple:
-        program = self._program
-        return (program.network, program.backtrace, self._itemsize, self.semiring, self._jit)
-
-    def _slicing(self) -> str | None:
-        """What keeping to the memory limit costs, if anything."""
-        if self._program.is_whole:
-            return None
-        again = "" if self._program.segment is None else "; the backtrace recomputes tables"
-        return f"to save memory: {self.extra_work:,.2f}x the cells{again}"
+        program = self._fitted.program
+        return (program.network, program.backtrace, self._fitted.itemsize, self.semiring, self._jit)
 
     def _fitting(self) -> Program:
         """The program to call. Without a limit of its own, it has to fit what is free now."""
         if self._has_limit or self.peak_bytes < _ALWAYS_FITS:
-            return self._program
-        return fit([self._program.network], self._itemsize, default_limit())
+            return self._fitted.program
+        return fit([self._fitted.network], self._fitted.itemsize, default_limit())
+
+
+def fitted_of(plan: Plan) -> Fitted:
+    """The program behind a plan, for pictures of it."""
+    return plan._fitted

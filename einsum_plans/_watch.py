@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+
+Report = Callable[[str, float | None], None]
+_REPORT_SECONDS = 0.05
 
 
 class OutOfTime(Exception):
     """The time limit of a `Watch` has passed."""
 
 
+class _NoLongerNeeded(Exception):
+    """The condition of `Watch.until` has come true."""
+
+
 class Watch:
     """Long computations call `tick` a few times a second, so they can be followed and stopped.
 
     `report` gets what is going on and, where it is known, the share of it that is done.
+    `standing` may be set to a function that says how far things have got, which is added to that.
     """
 
-    def __init__(
-        self,
-        time_limit: float | None = None,
-        report: Callable[[str, float | None], None] | None = None,
-    ):
+    def __init__(self, time_limit: float | None = None, report: Report | None = None):
         self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
-        self._report = report
+        self._report, self._report_due = report, 0.0
+        self._is_done: Callable[[], bool] | None = None
+        self.standing: Callable[[], str] | None = None
         self.begin("planning")
 
     @property
@@ -37,8 +44,23 @@ class Watch:
 
     def tick(self, work: int = 0) -> None:
         self._done += work
-        if self._report is not None:
+        now = time.monotonic()
+        if self._report is not None and now >= self._report_due:
+            self._report_due = now + _REPORT_SECONDS
             share = min(self._done, self._work) / self._work if self._work else None
-            self._report(self._activity, share)
-        if self.remaining < 0:
+            standing = "" if self.standing is None else f" ({self.standing()})"
+            self._report(self._activity + standing, share)
+        if now > self._deadline:
             raise OutOfTime
+        if self._is_done is not None and self._is_done():
+            raise _NoLongerNeeded
+
+    @contextlib.contextmanager
+    def until(self, is_done: Callable[[], bool]) -> Iterator[None]:
+        """Leave the block at the first tick at which the condition holds."""
+        self._is_done = is_done
+        try:
+            with contextlib.suppress(_NoLongerNeeded):
+                yield
+        finally:
+            self._is_done = None

@@ -6,19 +6,21 @@ import math
 import numbers
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
+from einsum_plans._backend import METHODS, Hardware, check_time_limit, checked_hardware
 from einsum_plans._errors import PlanError
 from einsum_plans._units import parse_bytes
-from jadcop._errors import InputError
+from jadcop._algorithms import DISTRIBUTED
+from jadcop._errors import InputError, engine_errors
 
-CENTRAL = ("bucket", "filtered")
+CENTRAL = METHODS[1:]
 
 
 @dataclass(frozen=True)
 class Options:
-    """docs/python.md describes each field."""
+    """docs/python.md describes each field, and those of `hardware`."""
 
     algorithm: str = "auto"
     kp: int | None = 2
@@ -26,14 +28,11 @@ class Options:
     kmb: int | None = None
     tree: str | Mapping[str, str | None] = "search"
     order: Any = "auto"
-    memory_limit: int | None = None
     agent_memory: int | None = None
     time_limit: float | None = None
     simulate: bool = False
     trace: Any = False
-    jit: Any = "auto"
-    device: Any = None
-    executor: Any = None
+    hardware: Hardware = field(default_factory=Hardware)
     cache: str | os.PathLike | None = None
     seed: int = 0
     progress: bool | None = None
@@ -41,7 +40,7 @@ class Options:
 
 def check_options(algorithm: str, given: Mapping[str, Any]) -> Options:
     """Options from a caller's keywords, with sizes in bytes and `auto` settled where it can be."""
-    known = [field.name for field in fields(Options)]
+    known = [own.name for own in (*fields(Options), *fields(Hardware)) if own.name != "hardware"]
     for name in given:
         if name not in known:
             raise InputError(f"unknown option {name!r}; the options are {', '.join(known)}")
@@ -52,22 +51,15 @@ def check_options(algorithm: str, given: Mapping[str, Any]) -> Options:
             values[name] = None
         if values.get(name) is not None:
             values[name] = whole_number(name, values[name], least)
-    for name in ("memory_limit", "agent_memory"):
-        if name in values:
-            try:
-                values[name] = parse_bytes(values[name])
-            except PlanError as error:
-                raise InputError(f"{name}: {error}") from None
-    seconds = values.get("time_limit", 0)
-    if not isinstance(seconds, numbers.Real) or not float(seconds) >= 0:
-        raise InputError(f"time_limit must be a number of seconds, not {seconds!r}")
-    if values.get("jit", "auto") not in ("auto", True, False):
-        raise InputError(f"jit must be 'auto', True or False, not {values['jit']!r}")
-    if "executor" in values and not _is_executor(values["executor"]):
-        raise InputError(
-            "executor must be a concurrent.futures.Executor or a Dask client, "
-            f"not {values['executor']!r:.60}"
-        )
+    if "agent_memory" in values:
+        try:
+            values["agent_memory"] = parse_bytes(values["agent_memory"])
+        except PlanError as error:
+            raise InputError(f"agent_memory: {error}") from None
+    with engine_errors():
+        check_time_limit(values.get("time_limit"))
+        placing = (values.pop(name, None) for name in ("device", "memory_limit", "executor"))
+        values["hardware"] = checked_hardware(values.pop("jit", "auto"), *placing)
     if "cache" in values and not (
         isinstance(values["cache"], str | os.PathLike) and values["cache"]
     ):
@@ -81,10 +73,6 @@ def whole_number(name: str, value: Any, least: int) -> int:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
-
-
-def _is_executor(executor: Any) -> bool:
-    return callable(getattr(executor, "submit", None)) and not isinstance(executor, type)
 
 
 def _algorithm(name: str, values: Mapping[str, Any]) -> str:
@@ -103,9 +91,6 @@ def _algorithm(name: str, values: Mapping[str, Any]) -> str:
                 f"drop {about_agents[0]} or choose a distributed one, such as asymdpop-tsps-mbes"
             )
         return name
-    # Imported here, because central solves never need the distributed algorithms.
-    from jadcop._algorithms import DISTRIBUTED
-
     if name not in DISTRIBUTED:
         names = ", ".join(("auto", *DISTRIBUTED, *CENTRAL))
         raise InputError(f"unknown algorithm {name!r}; the algorithms are {names}")

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import einsum_plans
-from einsum_plans._report import html_plan, step_rows, text_table
+from einsum_plans._backend import SEARCHES, Elimination
+from einsum_plans._plans.report import html_plan, step_rows, text_table
 from jadcop._problem import Problem
-from jadcop._result import AgentMetrics, Metrics, plan_dict
+from jadcop._result import AgentMetrics, Metrics, metric_rows, plan_dict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,41 +18,110 @@ if TYPE_CHECKING:
     from jadcop._algorithms import Schedule, Traffic
 
 
+PRUNED = "these are plain elimination's figures; a search prunes them"
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """All that is known of a solve before it starts. A central algorithm has no `schedule`."""
+
+    algorithm: str
+    problem: Problem
+    elimination: Elimination
+    schedule: Schedule | None
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        return self.metrics_with(self.schedule.traffic if self.schedule else None)
+
+    @property
+    def pseudo_tree(self) -> dict[str, str | None] | None:
+        return self.schedule.pseudo_tree if self.schedule else None
+
+    @property
+    def kmb(self) -> int | None:
+        return self.schedule.kmb if self.schedule else None
+
+    @property
+    def order(self) -> tuple[str, ...]:
+        variables = self.problem.variables
+        listed = [str(label) for label in self.elimination.fitted.order if label in variables]
+        return tuple(dict.fromkeys([*listed, *variables]))
+
+    @property
+    def refusal(self) -> str | None:
+        """Why a solve would be refused, if it would be."""
+        if self.elimination.refusal is None:
+            return None
+        advice = (
+            "rmb-asymdpop-tsps with a small kmb, the algorithm auto" if self.schedule else "auto"
+        )
+        return f"{self.algorithm} {self.elimination.refusal}. Try {advice} or a higher memory limit"
+
+    def summary(self) -> list[tuple[str, str]]:
+        rows = [("algorithm", self.algorithm)]
+        if self.kmb is not None:
+            rows.append(("kmb", str(self.kmb)))
+        rows += metric_rows(self.metrics)
+        if self.algorithm in SEARCHES:
+            rows.append(("note", PRUNED))
+        elif self.refusal:
+            rows.append(("too large", self.refusal))
+        elif slicing := self.elimination.fitted.slicing:
+            rows.append(("sliced", slicing))
+        return rows
+
+    def metrics_with(
+        self,
+        traffic: Traffic | None,
+        loss: float | None = None,
+        losses: Mapping[str, float] | None = None,
+    ) -> Metrics:
+        """The kernels' figures, with predicted or counted traffic and the loss of privacy."""
+        fitted = self.elimination.fitted
+        own = (fitted.network.width, fitted.network.cells, fitted.peak_bytes)
+        if traffic is None:
+            return Metrics(*own)
+        agents = {
+            name: AgentMetrics(**asdict(share), privacy_loss=(losses or {}).get(name))
+            for name, share in traffic.per_agent.items()
+        }
+        totals = {name: value for name, value in vars(traffic).items() if name != "per_agent"}
+        return Metrics(*own, **totals, privacy_loss=loss, per_agent=agents)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """An algorithm's steps on one problem. `jadcop.plan` makes one.
 
-    Filtering depends on the costs, so for `filtered` the figures are those of plain elimination
-    in the same order. Filtering usually does far less, and keeps to the memory limit regardless.
+    A search depends on the costs, so for `filtered` and `branch-and-bound` the figures are those of
+    plain elimination. A search usually does far less, and keeps to the memory limit regardless.
     """
 
-    algorithm: str
-    _problem: Problem
-    _engine: einsum_plans.Plan
-    _schedule: Schedule | None = None
-    # Why a solve would be refused, if it would be.
-    _refusal: str | None = None
+    _blueprint: Blueprint
 
-    @cached_property
+    @property
+    def algorithm(self) -> str:
+        return self._blueprint.algorithm
+
+    @property
     def metrics(self) -> Metrics:
-        return self._metrics_with(self._schedule.traffic if self._schedule else None)
+        return self._blueprint.metrics
 
     @property
     def pseudo_tree(self) -> dict[str, str | None] | None:
         """Each variable's parent; None for a central algorithm."""
-        return self._schedule.pseudo_tree if self._schedule else None
+        return self._blueprint.pseudo_tree
 
     @property
     def order(self) -> tuple[str, ...]:
         """The variables in the order of their elimination."""
-        variables = self._problem.variables
-        listed = [str(label) for label in self._engine.order if label in variables]
-        return tuple(dict.fromkeys([*listed, *variables]))
+        return self._blueprint.order
 
     @property
     def kmb(self) -> int | None:
         """The most axes that a bounded algorithm's messages may have."""
-        return self._schedule.kmb if self._schedule else None
+        return self._blueprint.kmb
 
     def to_dict(self) -> dict[str, Any]:
         """What `jadcop plan --json` prints."""
@@ -64,38 +134,15 @@ class Plan:
         return draw(self, kind, **options)
 
     def __repr__(self) -> str:
-        return f"<Plan: {self.algorithm}, {repr(self._engine).removeprefix('<Plan: ')}"
+        return f"<Plan: {self.algorithm}, {self._blueprint.elimination.fitted.headline()}>"
 
     def __str__(self) -> str:
-        steps = step_rows(self._engine._program.network)
-        return f"{text_table(self._summary())}\n\n{text_table(steps)}"
+        steps = step_rows(self._blueprint.elimination.fitted.network)
+        return f"{text_table(self._blueprint.summary())}\n\n{text_table(steps)}"
 
     def _repr_html_(self) -> str:
-        return html_plan(self._summary(), self._engine._program.network)
+        return html_plan(self._blueprint.summary(), self._blueprint.elimination.fitted.network)
 
-    def _summary(self) -> list[tuple[str, str]]:
-        rows = [("algorithm", self.algorithm)]
-        if self.kmb is not None:
-            rows.append(("kmb", str(self.kmb)))
-        rows += self.metrics._rows()
-        if self.algorithm == "filtered":
-            rows.append(("note", "these are plain elimination's figures; filtering prunes them"))
-        elif self._refusal:
-            rows.append(("too large", self._refusal))
-        elif slicing := self._engine._slicing():
-            rows.append(("sliced", slicing))
-        return rows
 
-    def _metrics_with(
-        self, traffic: Traffic | None, loss: float | None = None, losses: Any = None
-    ) -> Metrics:
-        """The kernels' figures, with predicted or counted traffic and the loss of privacy."""
-        own = (self._engine.width, self._engine.cells, self._engine.peak_bytes)
-        if traffic is None:
-            return Metrics(*own)
-        agents = {
-            name: AgentMetrics(**asdict(share), privacy_loss=(losses or {}).get(name))
-            for name, share in traffic.per_agent.items()
-        }
-        totals = {name: value for name, value in vars(traffic).items() if name != "per_agent"}
-        return Metrics(*own, **totals, privacy_loss=loss, per_agent=agents)
+def blueprint_of(plan: Plan) -> Blueprint:
+    return plan._blueprint

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from einsum_plans._report import html_folded, html_table, html_text
+from einsum_plans._plans.report import html_folded, html_table, html_text
 from einsum_plans._tables.numbers import as_table, is_integral
 from jadcop._errors import InputError
 
@@ -207,6 +207,14 @@ class Problem:
             array[array == math.inf] = -math.inf
         elif np.any(array == -math.inf):
             raise InputError(f"{place} holds -inf, so no least total exists; inf forbids an entry")
+
+
+def sizes_of(problem: Problem) -> dict[str, int]:
+    return {name: len(variable.values) for name, variable in problem.variables.items()}
+
+
+def has_whole_costs(problem: Problem) -> bool:
+    return problem._integral
 
 
 def _some_values(values: Sequence[Hashable]) -> str:

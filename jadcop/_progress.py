@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import sys
 import time
-from collections.abc import Callable
 from typing import Any
 
 _QUIET_SECONDS = 1.0
@@ -13,24 +12,18 @@ _FIRST_NOTICE_SECONDS = 30.0
 
 
 class Progress:
-    """A `Watch`'s report. `shown` is None to draw the bar only on a terminal, False for silence.
-
-    `standing` may be set to a function that tells the best cost and the bound so far.
-    """
+    """A `Watch`'s report. `shown` is None to draw the bar only on a terminal, False for silence."""
 
     def __init__(self, shown: bool | None):
         self._shown = shown
         self._start = time.monotonic()
         self._due = _QUIET_SECONDS
         self._bar: Any = None
-        self.standing: Callable[[], str] | None = None
 
     def __call__(self, activity: str, share: float | None) -> None:
         elapsed = time.monotonic() - self._start
         if elapsed < self._due or self._shown is False:
             return
-        if self.standing is not None:
-            activity = f"{activity} ({self.standing()})"
         if self._shown or (sys.stderr is not None and sys.stderr.isatty()):
             self._due = elapsed + 0.1
             self._draw(activity, share)

@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from einsum_plans._report import html_folded, html_table, text_table
+from einsum_plans._plans.report import html_folded, html_table, text_table
 from einsum_plans._units import format_bytes, format_count
 
 _MOST_SHOWN = 200
@@ -18,7 +18,8 @@ _MOST_UNFOLDED = 12
 class Metrics:
     """What a solve costs. A figure that does not apply to the algorithm is None.
 
-    `per_agent` maps each agent to its own share of the figures from `messages` on.
+    `per_agent` maps each agent to its own share of the figures from `messages` on. `nodes` counts
+    those that branch and bound evaluated.
     """
 
     width: int
@@ -32,19 +33,17 @@ class Metrics:
     peak_agent_bytes: int | None = None
     privacy_loss: float | None = None
     per_agent: Mapping[str, AgentMetrics] | None = field(default=None, repr=False)
+    nodes: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The totals that apply, by name."""
         return _present(self)
 
     def __str__(self) -> str:
-        return text_table(self._rows())
+        return text_table(metric_rows(self))
 
     def _repr_html_(self) -> str:
-        return html_table(self._rows())
-
-    def _rows(self) -> list[tuple[str, str]]:
-        return [(name, format_metric(name, value)) for name, value in self.to_dict().items()]
+        return html_table(metric_rows(self))
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ class Result:
         }
 
     def __str__(self) -> str:
-        blocks = (self._summary(), self._values(), self.metrics._rows())
+        blocks = (result_rows(self), self._values(), metric_rows(self.metrics))
         return "\n\n".join(text_table(rows) for rows in blocks if rows)
 
     def _repr_html_(self) -> str:
@@ -102,8 +101,8 @@ class Result:
         values = html_table([("variable", "value"), *rows], headed=True) if rows else ""
         if len(rows) > _MOST_UNFOLDED:
             values = html_folded("assignment", values)
-        metrics = html_folded("metrics", self.metrics._repr_html_())
-        return html_table(self._summary()) + values + metrics
+        metrics = html_folded("metrics", html_table(metric_rows(self.metrics)))
+        return html_table(result_rows(self)) + values + metrics
 
     def _values(self) -> list[tuple[str, str]]:
         values = [(name, str(value)) for name, value in (self.assignment or {}).items()]
@@ -111,13 +110,14 @@ class Result:
             values[_MOST_SHOWN:] = [("...", f"{len(values) - _MOST_SHOWN:,} more")]
         return values
 
-    def _summary(self) -> list[tuple[str, str]]:
-        rows = [("status", self.status)]
-        if self.cost is not None:
-            rows.append(("cost", _number(self.cost)))
-        if self.status == "limit" and self.bound is not None:
-            rows.append(("bound", _number(self.bound)))
-        return [*rows, ("algorithm", self.algorithm)]
+
+def result_rows(result: Result) -> list[tuple[str, str]]:
+    rows = [("status", result.status)]
+    if result.cost is not None:
+        rows.append(("cost", _number(result.cost)))
+    if result.status == "limit" and result.bound is not None:
+        rows.append(("bound", _number(result.bound)))
+    return [*rows, ("algorithm", result.algorithm)]
 
 
 def plan_dict(algorithm: str, pseudo_tree: Any, metrics: Metrics) -> dict[str, Any]:
@@ -125,6 +125,10 @@ def plan_dict(algorithm: str, pseudo_tree: Any, metrics: Metrics) -> dict[str, A
     if metrics.per_agent is not None:
         listed["per_agent"] = {name: _present(own) for name, own in metrics.per_agent.items()}
     return {"algorithm": algorithm, "pseudo_tree": pseudo_tree, "metrics": listed}
+
+
+def metric_rows(metrics: Metrics) -> list[tuple[str, str]]:
+    return [(name, format_metric(name, value)) for name, value in metrics.to_dict().items()]
 
 
 def format_metric(name: str, value: float) -> str:

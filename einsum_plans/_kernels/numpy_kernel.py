@@ -13,20 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from einsum_plans._plans.layout import NUMPY_TILE_BYTES
 from einsum_plans._tables.numbers import Numbers
 
-# Larger joins are streamed a tile at a time, which also keeps them in the cache.
-_TILE_BYTES = 1 << 18
 # Below this many cells, NumPy's time goes on calls and not on arithmetic.
 _TINY = 1 << 12
 # NumPy pays for each pass along the last axis, so that axis should be about this long.
 _LONG = 512
 _ALL = slice(None)
-
-
-def scratch(cells: int, itemsize: int) -> int:
-    """The most entries that `join_min` stores besides its operands and its result."""
-    return min(2 * cells, 4 * _TILE_BYTES // itemsize)
 
 
 def join_min(operands: Sequence[np.ndarray], eliminated: int, numbers: Numbers) -> np.ndarray:
@@ -41,7 +35,7 @@ def join_min(operands: Sequence[np.ndarray], eliminated: int, numbers: Numbers) 
     axes = [*range(eliminated), *kept]
     result = np.empty(shape[eliminated:], numbers.dtype)
     target = result.transpose([axis - eliminated for axis in kept])
-    tile = _TILE_BYTES // numbers.itemsize
+    tile = NUMPY_TILE_BYTES // numbers.itemsize
     operands = _prepared([operand.transpose(axes) for operand in operands], tile, numbers)
     for window in _windows(_joined_shape(operands), operands[-1].shape, eliminated, tile):
         parts = [

@@ -6,7 +6,6 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +13,7 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from einsum_plans._plans.layout import Layout, Shape
-from einsum_plans._tables.numbers import Numbers
+from einsum_plans._tables.numbers import Array, Numbers
 
 
 def join_min(layout: Layout, numbers: Numbers, operands: Sequence[jax.Array]) -> jax.Array:
@@ -25,9 +24,9 @@ def join_min(layout: Layout, numbers: Numbers, operands: Sequence[jax.Array]) ->
         members = [operands[member] for member, _ in term.members]
         if term.is_copied:
             shapes = tuple(shape for _, shape in term.members)
-            members = [_fenced(_add_first, (shapes, term.shape, numbers), members)]
+            members = [_fenced(layout, _add_first, (shapes, term.shape, numbers), members)]
         views.append(members[0].reshape(term.view))
-    tile = _fenced(_minimise, (layout._replace(terms=()), numbers), views)
+    tile = _fenced(layout, _minimise, (layout._replace(terms=()), numbers), views)
     if layout.borrowed > 1:
         tile = tile.reshape(layout.borrowed, -1).min(axis=0)
     return tile.reshape(-1)
@@ -42,13 +41,15 @@ def _saturate(table: jax.Array, numbers: Numbers) -> jax.Array:
     return table if numbers.top is None else jnp.minimum(table, numbers.top)
 
 
-def _fenced(function: Callable[..., jax.Array], static: Any, arrays: list[jax.Array]) -> jax.Array:
+def _fenced(
+    layout: Layout, function: Callable[..., jax.Array], static: tuple, arrays: list[jax.Array]
+) -> jax.Array:
     """Call a jitted function so that XLA fuses nothing into it or out of it.
 
     A fused reshape turns every index into divisions, which is ten times slower. jaxlib 0.10 drops
     barriers on a CPU before it fuses, but leaves a call alone that is marked as not inlineable.
     """
-    if jax.default_backend() != "cpu":
+    if not layout.is_serial:
         return lax.optimization_barrier(function(*static, lax.optimization_barrier(arrays)))
     with set_xla_metadata(inlineable="false"):
         return function(*static, arrays)
@@ -73,7 +74,7 @@ def _minimise(layout: Layout, numbers: Numbers, views: list[jax.Array]) -> jax.A
     chunks = math.ceil(math.prod(layout.unrolled) / layout.chunk)
     views = sorted(views, key=jnp.size)
 
-    def least(windows: list[jax.Array], indices: Iterable[Sequence[Any]]) -> jax.Array:
+    def least(windows: list[jax.Array], indices: Iterable[Sequence[Array]]) -> jax.Array:
         totals = []
         for index in indices:
             *others, largest = (_at(window, index) for window in windows)
@@ -108,7 +109,7 @@ def digits(number: jax.Array, sizes: Sequence[int]) -> list[jax.Array]:
     return [number, *reversed(found)] if sizes else []
 
 
-def _at(view: jax.Array, index: Sequence[Any]) -> jax.Array:
+def _at(view: jax.Array, index: Sequence[Array]) -> jax.Array:
     """Index the leading axes, of which those of length one are broadcast.
 
     It is one slice for each use, because XLA copies a dynamic slice that is used several times.

@@ -25,13 +25,17 @@ class Planner:
         watch: Watch,
     ):
         self._scopes, self._sizes, self._output = scopes, sizes, output
-        self._seed, self._watch = seed, watch
+        self.seed, self._watch = seed, watch
         self._search = None
         if is_searched(order):
             self._search = OrderSearch(scopes, sizes, output, seed, watch)
         else:
             self._fixed = find_order(scopes, sizes, output, order, seed, watch)
             self._cells = self._network(self._fixed).cells
+
+    @property
+    def is_searching(self) -> bool:
+        return self._search is not None
 
     @property
     def order(self) -> Scope:
@@ -55,7 +59,7 @@ class Planner:
     def for_smaller(self, scopes: Sequence[Scope], sizes: Mapping[Label, int]) -> Planner:
         """A planner for what is left of the same problem after values and tables have gone."""
         order: Order = "auto" if self._search else self._fixed
-        return Planner(scopes, sizes, self._output, order, self._seed, self._watch)
+        return Planner(scopes, sizes, self._output, order, self.seed, self._watch)
 
     def _network(self, order: Scope) -> Network:
         return eliminate_in_order(self._scopes, self._sizes, order, self._output)

@@ -21,8 +21,16 @@ _MOST_UNROLLED = 20
 _CHUNK = 8
 # A small result borrows eliminated axes up to this many entries, to have something to vectorise.
 _SMALL_RESULT = 1 << 13
+_SMALL_RESULT_OF_ACCELERATOR = 1 << 17
 _LARGEST_SUM = 1 << 18
 _LONG_ENOUGH = 512
+# NumPy streams a larger join a tile at a time, which also keeps it in the cache.
+NUMPY_TILE_BYTES = 1 << 18
+
+
+def numpy_scratch(cells: int, itemsize: int) -> int:
+    """The most entries that NumPy's kernel stores besides its operands and its result."""
+    return min(2 * cells, 4 * NUMPY_TILE_BYTES // itemsize)
 
 
 class Signature(NamedTuple):
@@ -73,6 +81,7 @@ class Layout(NamedTuple):
     chunk: int
     tile: Shape
     borrowed: int
+    is_serial: bool
 
     @property
     def scratch(self) -> int:
@@ -85,14 +94,16 @@ _Group = tuple[frozenset[int], tuple[int, ...]]
 
 
 @lru_cache(maxsize=4096)
-def lay_out(signature: Signature) -> Layout:
+def lay_out(signature: Signature, is_serial: bool = True) -> Layout:
+    """An accelerator needs no long last axis, but a larger result to keep its threads busy."""
+    small = _SMALL_RESULT if is_serial else _SMALL_RESULT_OF_ACCELERATOR
     sizes, lead = signature.sizes, signature.eliminated
-    while lead > 1 and math.prod(sizes[lead - 1 :]) <= _SMALL_RESULT:
+    while lead > 1 and math.prod(sizes[lead - 1 :]) <= small:
         lead -= 1
     first_unrolled = max(lead - 1, 0)
     while first_unrolled and math.prod(sizes[first_unrolled - 1 : lead]) <= _CHUNK:
         first_unrolled -= 1
-    groups = _cheapest_groups(signature, lead)
+    groups = _cheapest_groups(signature, lead) if is_serial else _groups(signature, frozenset())
     scopes = [axes for axes, _ in groups]
     scanned, unrolled, tile = (
         _runs(range(start, stop), scopes)
@@ -110,7 +121,8 @@ def lay_out(signature: Signature) -> Layout:
     length = math.prod(shape(unrolled))
     chunk = length if length <= _MOST_UNROLLED else math.ceil(length / math.ceil(length / _CHUNK))
     borrowed = math.prod(sizes[lead : signature.eliminated])
-    return Layout(tuple(terms), shape(scanned), shape(unrolled), chunk, shape(tile), borrowed)
+    loops = (shape(scanned), shape(unrolled), chunk)
+    return Layout(tuple(terms), *loops, shape(tile), borrowed, is_serial)
 
 
 def _runs(axes: Iterable[int], scopes: Sequence[Iterable[int]]) -> list[list[int]]:

@@ -6,7 +6,7 @@ import os
 import stat
 from pathlib import Path
 
-from jadcop._errors import InputError
+from einsum_plans._errors import PlanError
 
 _active: Path | None = None
 
@@ -41,10 +41,10 @@ def _private_folder(folder: str | os.PathLike) -> Path:
                 part.mkdir(mode=0o700, exist_ok=True)
             _check_private(part, path)
     except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
+        if isinstance(error, PlanError):
             raise
         reason = getattr(error, "strerror", error)
-        raise InputError(f"{folder}: cannot be the cache folder: {reason}") from None
+        raise PlanError(f"{folder}: cannot be the cache folder: {reason}") from None
     return path
 
 
@@ -58,7 +58,7 @@ def _check_private(part: Path, cache: Path) -> None:
     else:
         is_open = status.st_mode & stat.S_IWOTH and not status.st_mode & stat.S_ISVTX
     if is_open:
-        raise InputError(
+        raise PlanError(
             f"others can write to {part}, and could run code through the cache; "
             "choose a folder of your own, with mode 700"
         )

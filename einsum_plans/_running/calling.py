@@ -4,41 +4,45 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
+from einsum_plans._arguments import checked_table, shape_of
 from einsum_plans._errors import PlanError
+from einsum_plans._plans.dispatch import Jit
 from einsum_plans._plans.program import Program, lower
 from einsum_plans._running import traced
 from einsum_plans._running.compiled import exactly_on
+from einsum_plans._running.devices import device_in_use
+from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.host import Host
 from einsum_plans._tables.network import Draft, Label, Network, assemble
-from einsum_plans._tables.numbers import Encoded, Numbers, as_table, encode
-
-_FLOATS = (np.float32, np.float64)
+from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, encode
 
 
-def contract(program: Program, tables: Sequence[Any], maximise: bool, jit: Any) -> Any:
+def contract(program: Program, tables: Sequence[Array], maximise: bool, jit: Jit) -> Array:
     network = program.network
     _check_shapes(network, tables)
     if _is_traced(tables):
         arrays, numbers = _for_tracing(tables, maximise)
         if network.output:
-            answer = traced.contract(program, numbers, arrays)
+            answer = traced.contract(program, numbers, arrays, _platform())
         else:
-            answer, _ = traced.differentiable_argmin(program, numbers, arrays, decoded=False)
+            answer, _ = traced.differentiable_argmin(
+                program, numbers, arrays, _platform(), decoded=False
+            )
         return _as_output(network, -answer if maximise else answer, jnp)
     encoded, least = _encoded(network, tables, maximise)
-    stored = Host(program, encoded.numbers, encoded.tables, jit).contract()
+    stored = Host(program, encoded.numbers, encoded.tables, Hardware(jit)).contract()
     return _decoded(_as_output(network, stored, np), encoded, least)
 
 
 def argmin(
-    program: Program, tables: Sequence[Any], maximise: bool, jit: Any
-) -> tuple[Any, dict[Label, Any]]:
+    program: Program, tables: Sequence[Array], maximise: bool, jit: Jit
+) -> tuple[Array, dict[Label, Array]]:
     network = program.network
     _check_shapes(network, tables)
     if network.output:
@@ -47,14 +51,16 @@ def argmin(
         program = lower(closed, program.segment, program.halves)
     if _is_traced(tables):
         arrays, numbers = _for_tracing(tables, maximise)
-        optimum, index = traced.differentiable_argmin(program, numbers, arrays, decoded=True)
+        optimum, index = traced.differentiable_argmin(
+            program, numbers, arrays, _platform(), decoded=True
+        )
         return -optimum if maximise else optimum, dict(zip(network.sizes, index, strict=True))
     encoded, least = _encoded(network, tables, maximise)
-    total, values = Host(program, encoded.numbers, encoded.tables, jit).argmin()
+    total, values = Host(program, encoded.numbers, encoded.tables, Hardware(jit)).argmin()
     return _decoded(np.asarray(total, encoded.numbers.dtype), encoded, least), values
 
 
-def _check_shapes(network: Network, tables: Sequence[Any]) -> None:
+def _check_shapes(network: Network, tables: Sequence[Array]) -> None:
     if len(tables) != len(network.scopes):
         raise PlanError(f"the plan takes {len(network.scopes)} tables, but got {len(tables)}")
     for at, (scope, table) in enumerate(zip(network.scopes, tables, strict=True)):
@@ -65,15 +71,16 @@ def _check_shapes(network: Network, tables: Sequence[Any]) -> None:
             )
 
 
-def shape_of(table: Any) -> tuple[int, ...]:
-    return table.shape if hasattr(table, "shape") else np.asarray(table, object).shape
+def _platform() -> str:
+    """A tracer does not say where it will run, so this is where JAX would put it."""
+    return device_in_use(None).platform
 
 
-def _is_traced(tables: Sequence[Any]) -> bool:
+def _is_traced(tables: Sequence[Array]) -> bool:
     return any(isinstance(table, jax.core.Tracer) for table in tables)
 
 
-def _for_tracing(tables: Sequence[Any], maximise: bool) -> tuple[list[jax.Array], Numbers]:
+def _for_tracing(tables: Sequence[Array], maximise: bool) -> tuple[list[jax.Array], Numbers]:
     """The values are unknown, so the type is the tables' own, but at least 32 bits and signed."""
     arrays = [jnp.asarray(table) for table in tables]
     is_real = any(jnp.issubdtype(array.dtype, jnp.floating) for array in arrays)
@@ -83,9 +90,9 @@ def _for_tracing(tables: Sequence[Any], maximise: bool) -> tuple[list[jax.Array]
     return [-array for array in arrays] if maximise else arrays, Numbers(np.dtype(dtype))
 
 
-def _encoded(network: Network, tables: Sequence[Any], maximise: bool) -> tuple[Encoded, np.dtype]:
+def _encoded(network: Network, tables: Sequence[Array], maximise: bool) -> tuple[Encoded, np.dtype]:
     """Also the narrowest type that the answer may have: a float one, if any table has."""
-    arrays = [_checked(at, table, maximise) for at, table in enumerate(tables)]
+    arrays = [checked_table(at, table, maximise) for at, table in enumerate(tables)]
     kinds = {array.dtype.kind for array in arrays}
     common = np.result_type(np.int8, *{array.dtype for array in arrays})
     kept: np.dtype | None = None
@@ -109,30 +116,14 @@ def _encoded(network: Network, tables: Sequence[Any], maximise: bool) -> tuple[E
     ) if common == np.int64 else common
 
 
-def _checked(at: int, table: Any, maximise: bool) -> np.ndarray:
-    """The table in NumPy, without a copy if the kernels can take its type as it is."""
-    dtype = getattr(table, "dtype", np.dtype(object))
-    try:
-        array = np.asarray(table) if dtype.kind == "i" or dtype in _FLOATS else as_table(table)
-    except ValueError as error:
-        raise PlanError(f"table {at}: {error}") from None
-    if array.dtype.kind != "i":
-        best = array.max() if maximise else array.min()
-        if best != best:
-            raise PlanError(f"table {at} holds NaN")
-        if best == (math.inf if maximise else -math.inf):
-            raise PlanError(f"table {at} holds {best}; only {-best} forbids an entry")
-    return array
-
-
-def _as_output(network: Network, answer: Any, module: Any) -> Any:
+def _as_output(network: Network, answer: Array, module: ModuleType) -> Array:
     """Give the answer the output labels that no table has, or that have one value."""
     axes = network.axes[-1]
     spread = answer.reshape([network.sizes[x] if x in axes else 1 for x in network.output])
     return module.broadcast_to(spread, [network.sizes[label] for label in network.output])
 
 
-def _decoded(answer: np.ndarray, encoded: Encoded, least: np.dtype) -> Any:
+def _decoded(answer: np.ndarray, encoded: Encoded, least: np.dtype) -> Array:
     """Stored totals as a JAX array, or as NumPy objects if no JAX type holds them exactly."""
     if encoded.numbers.top is not None:
         forbidden = np.asarray(answer >= encoded.numbers.top)

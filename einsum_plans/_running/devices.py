@@ -2,13 +2,24 @@
 
 from __future__ import annotations
 
+import functools
+import importlib.util
 import re
-from typing import Any
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
-from jadcop._errors import InputError
+from einsum_plans._errors import PlanError
+
+if TYPE_CHECKING:
+    from jax import Device
+else:
+    Device = object
+
+DeviceOption: TypeAlias = "str | Device | Sequence[str | Device] | None"
 
 
-def resolve_devices(device: Any) -> list[Any]:
+def resolve_devices(device: DeviceOption) -> list[Device]:
     """The devices that the option names; none if it leaves the choice to JAX.
 
     It is a platform such as "gpu", one device such as "gpu:1", a JAX device, or a list of those.
@@ -22,33 +33,48 @@ def resolve_devices(device: Any) -> list[Any]:
     if isinstance(device, list | tuple) and device and None not in device:
         found = list(dict.fromkeys(one for part in device for one in resolve_devices(part)))
         if len({one.platform for one in found}) > 1:
-            raise InputError(f"the devices {device!r} are not all of one kind")
+            raise PlanError(f"the devices {device!r} are not all of one kind")
         return found
     match = (
         re.fullmatch(r"([a-z]+)(?::(\d{1,9}))?", device.lower()) if type(device) is str else None
     )
     if match is None:
-        raise InputError(f"device must be a name such as 'cpu', 'gpu' or 'gpu:1', not {device!r}")
+        raise PlanError(f"device must be a name such as 'cpu', 'gpu' or 'gpu:1', not {device!r}")
     try:
         found = list(jax.local_devices(backend=match[1]))
     except RuntimeError:
         advice = '; an NVIDIA GPU needs pip install "jax[cuda13]"' * (match[1] in ("gpu", "cuda"))
-        raise InputError(
+        raise PlanError(
             f"JAX finds no {match[1]!r} device here, only {jax.default_backend()}{advice}"
         ) from None
     if match[2] is None:
         return found
     if int(match[2]) >= len(found):
-        raise InputError(f"there is no device {device!r}; the last is {match[1]}:{len(found) - 1}")
+        raise PlanError(f"there is no device {device!r}; the last is {match[1]}:{len(found) - 1}")
     return [found[int(match[2])]]
 
 
-def first_device(device: Any) -> Any:
-    """The device for work that is not sharded; None leaves the choice to JAX."""
-    return next(iter(resolve_devices(device)), None)
+def device_in_use(device: Device | None) -> Device:
+    """The given device, or else the one on which JAX puts new arrays."""
+    return devices_to_shard(device)[0]
 
 
-def devices_to_shard(device: Any) -> list[Any]:
+def likely_default() -> Device | None:
+    """JAX's default device; but None, without starting JAX, where that can only be the CPU."""
+    jax = sys.modules.get("jax")
+    # Another thread may be halfway through importing it.
+    default = getattr(jax, "default_device", None)
+    if default is None or (default.value is None and not has_accelerator_plugin()):
+        return None
+    return device_in_use(None)
+
+
+@functools.cache
+def has_accelerator_plugin() -> bool:
+    return any(importlib.util.find_spec(name) for name in ("jax_plugins", "libtpu"))
+
+
+def devices_to_shard(device: DeviceOption) -> list[Device]:
     """The named devices; otherwise the user's default one, or all of JAX's default kind."""
     import jax
 
@@ -56,7 +82,7 @@ def devices_to_shard(device: Any) -> list[Any]:
     return resolve_devices(chosen) or list(jax.local_devices())
 
 
-def portable_device(device: Any) -> Any:
+def portable_device(device: DeviceOption) -> DeviceOption:
     """The option as names, since a JAX device cannot be sent to another process."""
     if device is None or isinstance(device, str):
         return device

@@ -5,19 +5,20 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
 from einsum_plans._kernels import numpy_kernel
 from einsum_plans._plans.dispatch import Dispatch
 from einsum_plans._plans.layout import Signature, lay_out
-from einsum_plans._plans.memory import release_freed_memory
 from einsum_plans._plans.program import Program
+from einsum_plans._running.free_memory import release_freed_memory
+from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.interpreter import Interpreter, State, Values
-from einsum_plans._running.joining import Table
 from einsum_plans._tables.network import Label, Scope
-from einsum_plans._tables.numbers import Numbers
+from einsum_plans._tables.numbers import Array, Numbers
+from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
 
 # Writing into a used buffer saves its page faults, but needs a second compilation.
@@ -29,49 +30,55 @@ _LARGE = 1 << 22
 _MOST_OPERANDS = 32
 
 
+def _compiled() -> ModuleType:
+    """The module that imports JAX, which a program that runs in NumPy never needs."""
+    from einsum_plans._running import compiled
+
+    return compiled
+
+
 class Host(Interpreter):
-    """`tables` have the axes of the network's scopes, and the type `numbers`."""
+    """`tables` have the axes of the network's scopes, and the type `numbers`.
+
+    On a CPU, NumPy reads XLA's tables in place. On a device with memory of its own, a table that
+    has been made there stays: whatever reads it runs there too, and only the answer comes back.
+    """
 
     def __init__(
         self,
         program: Program,
         numbers: Numbers,
         tables: Sequence[np.ndarray],
-        jit: Any = "auto",
+        hardware: Hardware,
         watch: Watch | None = None,
-        device: Any = None,
     ):
         arranged = (np.asarray(table, order="C") for table in program.network.arranged(tables))
         super().__init__(program, numbers, dict(enumerate(arranged)))
-        self._dispatch = Dispatch(program, numbers, jit)
+        self._dispatch = Dispatch(program, numbers, hardware.jit, hardware.rates)
         self._watch = watch or Watch()
-        self._device = device
+        self._device, self._is_serial = hardware.chosen, hardware.rates.is_serial
+        self._keeps_on_device = hardware.keeps_on_device
         # Device tables that NumPy never viewed, and those of them that were freed last.
         self._unviewed: set[int] = set()
-        self._spares: list[Any] = []
+        self._spares: list[Array] = []
 
     def contract(self) -> np.ndarray:
         """The answer, with the axes of the network's last step."""
         self.run(self.program.forward, {})
         return self._view(self.program.answer).array
 
-    def argmin(self) -> tuple[Any, dict[Label, int]]:
+    def argmin(self) -> tuple[Array, dict[Label, int]]:
         """The optimum, and an index for each label of the network's `sizes`."""
         values: Values = {}
         self.run(self.program.backtrace, values)
         index = {label: int(values.get(label, 0)) for label in self.network.sizes}
         return self._view(self.program.answer).array.item(), index
 
-    def kernel(self, table: int, values: Values) -> Any:
+    def kernel(self, table: int, values: Values) -> Array:
         signature, reads, bound, _ = self.program.kernels[table]
         fixed = {label: values[label] for label in bound}
-        if self._dispatch.wants_xla(signature):
-            operands = [
-                self.tables[read]
-                if bound.isdisjoint(self.network.axes[read])
-                else self._view(read).at(fixed).array
-                for read in reads
-            ]
+        if self._dispatch.wants_xla(signature) or self._reads_device(reads):
+            operands = [self._operand(read, fixed) for read in reads]
             spare = self._take_spare(signature)
             if spare is None and signature.cells > _LARGE:
                 self._trim()
@@ -92,9 +99,9 @@ class Host(Interpreter):
 
     def start(self, table: int) -> State:
         self._spares.clear()
-        shape = self.shape(self.network.axes[table])
-        winner = np.zeros(shape, f"int{8 * self.program.winner_itemsize(table)}")
-        return np.full(shape, self.numbers.infinity, self.numbers.dtype), winner
+        entries = self.network.entries(self.network.axes[table])
+        winner = np.zeros(entries, f"int{8 * self.program.winner_itemsize(table)}")
+        return np.full(entries, self.numbers.infinity, self.numbers.dtype), winner
 
     def loop(self, table: int, depth: int, values: Values, state: State) -> State:
         shape = self.shape(self.program.levels[table][depth].labels)
@@ -103,10 +110,8 @@ class Host(Interpreter):
             for index in itertools.product(*map(range, shape)):
                 state = self.turn(table, depth, index, values, state)
             return state
-        from einsum_plans._running.compiled import DeviceLoop
-
         self._spares.clear()
-        loop = DeviceLoop(
+        loop = _compiled().DeviceLoop(
             self.program, self.numbers, (table, depth), self.tables, values, self._device
         )
         turns, cells = math.prod(shape), self._dispatch.turn_cells(table, depth)
@@ -117,23 +122,33 @@ class Host(Interpreter):
             self._watch.tick((stop - first) * cells)
         return state
 
-    def absorb(self, table: int, values: Values, state: State, part: Any, number: Any) -> State:
+    def absorb(self, table: int, values: Values, state: State, part: Array, number: Array) -> State:
         step = self.network.step(table)
-        window = {label: values[label] for label in step.looped}
-        best, winner = (Table(step.scope, array).at(window).array for array in state)
+        if self._is_on_device(part):
+            window = self.window(table, step.looped, values)
+            return _compiled().absorb(state, part, number, window, self._device)
+        shape, fixed = self.shape(step.scope), {label: values[label] for label in step.looped}
+        best, winner = (Table(step.scope, array.reshape(shape)).at(fixed).array for array in state)
         part = np.asarray(part).reshape(best.shape)
         better = part < best
         np.copyto(best, part, where=better)
         np.copyto(winner, number, where=better)
         return state
 
-    def read_winner(self, table: int, values: Values) -> Sequence[Any]:
-        number = Table(self.network.axes[table], np.asarray(self.winners[table])).at(values).array
+    def read_winner(self, table: int, values: Values) -> Sequence[Array]:
+        winners, window = self.winners[table], self.window(table, self.network.axes[table], values)
+        if self._is_on_device(winners):
+            number = _compiled().read_window(winners, window, self._device)
+        else:
+            number = np.asarray(winners).reshape(window.shape)[window.corner]
         return self._digits(number.item(), self.program.contested(table))
 
-    def decode(self, table: int, values: Values) -> Sequence[Any]:
+    def decode(self, table: int, values: Values) -> Sequence[Array]:
         labels = self.program.kernels[table].eliminated
-        parts = [self._view(read).at(values) for read in self.network.step(table).inputs]
+        reads = self.network.step(table).inputs
+        if self._reads_device(reads):
+            return self._digits(self._least_place(reads, labels, values), labels)
+        parts = [self._view(read).at(values) for read in reads]
         total = numpy_kernel.add([part.spread(labels) for part in parts], self.numbers)
         return self._digits(int(total.argmin()), labels)
 
@@ -142,6 +157,28 @@ class Host(Interpreter):
             self._spares = [self.tables[table] for table in reusable]
             self._unviewed -= reusable
         super().free(tables)
+
+    def _is_on_device(self, array: Array) -> bool:
+        return self._keeps_on_device and not isinstance(array, np.ndarray)
+
+    def _reads_device(self, reads: Sequence[int]) -> bool:
+        return self._keeps_on_device and any(self._is_on_device(self.tables[r]) for r in reads)
+
+    def _operand(self, table: int, fixed: Values) -> Array:
+        array = self.tables[table]
+        if fixed.keys().isdisjoint(self.network.axes[table]):
+            return array
+        if self._is_on_device(array):
+            return _compiled().read_window(array, self.window(table, fixed, fixed), self._device)
+        return self._view(table).at(fixed).array
+
+    def _least_place(self, reads: Sequence[int], labels: Scope, values: Values) -> int:
+        known, sizes = values.keys() - set(labels), self.network.sizes
+        windows = [self.window(read, known, values) for read in reads]
+        axes = [self.network.axes[read] for read in reads]
+        spread = [tuple([sizes[x] if x in own else 1 for x in labels]) for own in axes]
+        tables = [self.tables[read] for read in reads]
+        return _compiled().least_place(tables, windows, spread, self.numbers, self._device)
 
     def _trim(self) -> None:
         # It costs page faults later, so only a program that is short of memory does it.
@@ -152,8 +189,8 @@ class Host(Interpreter):
         axes, array = self.network.axes[table], self.tables[table]
         if not isinstance(array, np.ndarray):
             self._unviewed.discard(table)
-            array = np.asarray(array).reshape(self.shape(axes))
-        return Table(axes, array)
+            array = np.asarray(array)
+        return Table(axes, array if array.ndim == len(axes) else array.reshape(self.shape(axes)))
 
     def _digits(self, number: int, labels: Scope) -> list[int]:
         digits = []
@@ -162,7 +199,7 @@ class Host(Interpreter):
             digits.append(digit)
         return digits[::-1]
 
-    def _take_spare(self, signature: Signature) -> Any:
+    def _take_spare(self, signature: Signature) -> Array:
         """A freed buffer for this result. The others go, so that they never add to the peak."""
         entries = math.prod(signature.result)
         spares, self._spares = self._spares, []
@@ -171,14 +208,15 @@ class Host(Interpreter):
             return None
         return next((spare for spare in spares if spare.size == entries), None)
 
-    def _in_xla(self, signature: Signature, operands: list[Any], spare: Any = None) -> Any:
-        from einsum_plans._running.compiled import run_kernel
-
+    def _in_xla(self, signature: Signature, operands: list[Array], spare: Array = None) -> Array:
         if len(operands) > _MOST_OPERANDS:
             signature, operands = self._add_alike(signature, operands)
-        return run_kernel(lay_out(signature), self.numbers, operands, spare, self._device)
+        layout = lay_out(signature, self._is_serial)
+        return _compiled().run_kernel(layout, self.numbers, operands, spare, self._device)
 
-    def _add_alike(self, signature: Signature, operands: list[Any]) -> tuple[Signature, list[Any]]:
+    def _add_alike(
+        self, signature: Signature, operands: list[Array]
+    ) -> tuple[Signature, list[Array]]:
         """Add the operands that have the same axes, a few at a time."""
         sums = {}
         pairs = zip(signature.operands, operands, strict=True)

@@ -3,27 +3,35 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Container, Sequence
+from typing import NamedTuple
 
 from einsum_plans._plans.program import Instruction, Program
 from einsum_plans._tables.network import Label
-from einsum_plans._tables.numbers import Numbers
+from einsum_plans._tables.numbers import Array, Numbers
 
-Values = dict[Label, Any]
+Values = dict[Label, Array]
 # A loop's running minimum, and for each entry the number of the values that reached it.
-State = tuple[Any, Any]
+State = tuple[Array, Array]
+
+
+class Window(NamedTuple):
+    """The part of a table of some `shape` that is left when some of its labels are fixed."""
+
+    shape: tuple[int, ...]
+    corner: tuple[Array, ...]
+    extent: tuple[int, ...]
 
 
 class Interpreter(ABC):
     """`tables` maps table numbers to arrays with the network's axes, shaped or flat."""
 
-    def __init__(self, program: Program, numbers: Numbers, tables: dict[int, Any]):
+    def __init__(self, program: Program, numbers: Numbers, tables: dict[int, Array]):
         self.program = program
         self.network = program.network
         self.numbers = numbers
         self.tables = tables
-        self.winners: dict[int, Any] = {}
+        self.winners: dict[int, Array] = {}
 
     def run(self, plan: Sequence[Instruction], values: Values) -> None:
         """Follow the instructions. `values` fixes labels, and gains those that are decoded."""
@@ -43,7 +51,7 @@ class Interpreter(ABC):
                 self.tables[table] = self.kernel(table, values)
             self.free(frees)
 
-    def turn(self, table: int, depth: int, index: Any, values: Values, state: State) -> State:
+    def turn(self, table: int, depth: int, index: Array, values: Values, state: State) -> State:
         """One turn of a step's loop at `depth`, with its labels at `index`."""
         levels = self.program.levels[table]
         labels, body = levels[depth]
@@ -64,12 +72,19 @@ class Interpreter(ABC):
     def shape(self, labels: Sequence[Label]) -> tuple[int, ...]:
         return tuple([self.network.sizes[label] for label in labels])
 
+    def window(self, table: int, fixed: Container[Label], values: Values) -> Window:
+        axes, sizes = self.network.axes[table], self.network.sizes
+        corner = tuple([values[label] if label in fixed else 0 for label in axes])
+        return Window(
+            self.shape(axes), corner, tuple([1 if x in fixed else sizes[x] for x in axes])
+        )
+
     def free(self, tables: Sequence[int]) -> None:
         for table in tables:
             del self.tables[table]
 
     @abstractmethod
-    def kernel(self, table: int, values: Values) -> Any:
+    def kernel(self, table: int, values: Values) -> Array:
         """One run of a step."""
 
     @abstractmethod
@@ -81,13 +96,13 @@ class Interpreter(ABC):
         """Every turn of a step's loop at `depth`."""
 
     @abstractmethod
-    def absorb(self, table: int, values: Values, state: State, part: Any, number: Any) -> State:
+    def absorb(self, table: int, values: Values, state: State, part: Array, number: Array) -> State:
         """Take one run's result into the matching slice of the running minimum."""
 
     @abstractmethod
-    def read_winner(self, table: int, values: Values) -> Sequence[Any]:
+    def read_winner(self, table: int, values: Values) -> Sequence[Array]:
         """The best values of a step's contested labels, given those of its result's axes."""
 
     @abstractmethod
-    def decode(self, table: int, values: Values) -> Sequence[Any]:
+    def decode(self, table: int, values: Values) -> Sequence[Array]:
         """The best values of the labels that a step's kernel eliminates, given all its others."""

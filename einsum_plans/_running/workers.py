@@ -2,32 +2,46 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import multiprocessing
 import os
 import pickle
 import sys
 import uuid
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from typing import Any, NamedTuple
+from contextvars import ContextVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
-from einsum_plans._plans.memory import default_limit
+from einsum_plans._errors import PlanError, WorkerError, warn
 from einsum_plans._running.cache import active_cache, use_cache
+from einsum_plans._running.free_memory import default_limit
 from einsum_plans._watch import Watch
-from jadcop._errors import InputError, JadcopError, JadcopWarning
 
 # Dask complains of larger tasks.
 TASK_BYTES = 1 << 22
 _POLL_SECONDS = 0.1
 _MOST_HELD = 4
 # In a worker: the shared data of the latest runs, by token.
-_held: dict[str, Any] = {}
+_held: dict[str, tuple] = {}
+is_worker = ContextVar("is_worker", default=False)
 
 
-class WorkerError(JadcopError):
-    """The executor lost a task for good."""
+class DaskClient(Protocol):
+    def get_executor(self, *, pure: bool) -> futures.Executor: ...
+
+    def nthreads(self) -> dict[str, int]: ...
+
+
+Executor = futures.Executor | DaskClient
+Shared = TypeVar("Shared")
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+
+def is_executor(executor: object) -> bool:
+    return callable(getattr(executor, "submit", None)) and not isinstance(executor, type)
 
 
 class _Reply(NamedTuple):
@@ -37,11 +51,11 @@ class _Reply(NamedTuple):
 
 
 class Workers:
-    def __init__(self, executor: Any):
-        if hasattr(executor, "get_executor"):
+    def __init__(self, executor: Executor):
+        if hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):
             self._executor = executor.get_executor(pure=False)
             # A cluster that is still starting has no threads yet.
-            self.count = sum(executor.nthreads().values()) or 2
+            self.count: int = sum(executor.nthreads().values()) or 2
         else:
             self._executor = executor
             self.count = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
@@ -57,57 +71,86 @@ class Workers:
 
     def run(
         self,
-        function: Callable[[Any, Any], Any],
-        shared: Any,
-        tasks: Iterable[Any],
+        function: Callable[[Shared, Task], Answer],
+        shared: Shared,
+        tasks: Iterable[Task],
         watch: Watch,
         queued: int = 1,
-    ) -> Iterator[tuple[Any, Any]]:
+    ) -> Iterator[tuple[Task, Answer]]:
         """Each task with `function(shared, task)`, as they finish.
 
-        Tasks are drawn only as workers need them, with `queued` waiting for each. The first tasks
-        carry `shared` and workers keep it. One that lacks it, say after a restart, asks for it.
+        Tasks are drawn only as workers need them, with `queued` waiting for each.
         """
-        token, cache = uuid.uuid4().hex, active_cache()
-        pending: dict[futures.Future, Any] = {}
-
-        def submit(task: Any, with_shared: bool) -> None:
-            parcel = (shared,) if with_shared or shared is None else ()
-            # A partial is opaque to Dask, which would search plain arguments for its own keys.
-            call = functools.partial(_in_worker, function, token, parcel, task, cache)
-            try:
-                pending[self._executor.submit(call)] = task
-            except RuntimeError as error:
-                raise WorkerError(f"the executor takes no tasks: {error}") from error
-
-        waiting, has_warned = enumerate(tasks), False
-        try:
+        waiting = enumerate(tasks)
+        with contextlib.closing(self.open(function, shared)) as run:
             while True:
-                while len(pending) < self.count * (1 + queued) and (drawn := next(waiting, None)):
-                    submit(drawn[1], drawn[0] < self.count)
-                    if any(future.done() for future in pending) and drawn[0] >= self.count:
+                while len(run.pending) < self.count * (1 + queued) and (
+                    drawn := next(waiting, None)
+                ):
+                    run.submit(drawn[1])
+                    if any(future.done() for future in run.pending) and drawn[0] >= self.count:
                         break
-                if not pending:
+                if not run.pending:
                     return
-                for future in futures.wait(pending, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
-                    task, reply = pending.pop(future), _reply_of(future)
-                    if reply.lacks_jax and not has_warned:
-                        has_warned = True
-                        _warn_of_fork()
-                    if reply.lacks_shared:
-                        submit(task, True)
-                    else:
-                        yield task, reply.value
+                yield from run.finished()
                 watch.tick()
-        finally:
-            for future in pending:
-                future.cancel()
-            _held.pop(token, None)
+
+    def open(self, function: Callable[[Shared, Task], Answer], shared: Shared) -> Run[Task, Answer]:
+        """For a caller whose next tasks depend on the answers so far."""
+        return Run(self._executor, self.count, function, shared)
 
 
-def usable_here(jit: Any, device: Any) -> tuple[Any, Any]:
-    """In a worker, the `jit` and `device` options; NumPy where JAX would hang."""
-    return (False, None) if _inherited_jax(os.getpid()) else (jit, device)
+class Run(Generic[Task, Answer]):
+    """The first tasks carry `shared`, and workers keep it. One that lacks it asks for it."""
+
+    def __init__(
+        self,
+        executor: futures.Executor,
+        workers: int,
+        function: Callable[[Shared, Task], Answer],
+        shared: Shared,
+    ):
+        self._executor, self._function, self._shared = executor, function, shared
+        self._token, self._cache = uuid.uuid4().hex, active_cache()
+        self._parcels_due, self._has_warned = workers, False
+        self.pending: dict[futures.Future, Task] = {}
+
+    def submit(self, task: Task) -> None:
+        parcel = (self._shared,) if self._parcels_due > 0 or self._shared is None else ()
+        self._parcels_due = max(self._parcels_due - 1, 0)
+        # A partial is opaque to Dask, which would search plain arguments for its own keys.
+        call = functools.partial(_in_worker, self._function, self._token, parcel, task, self._cache)
+        try:
+            self.pending[self._executor.submit(call)] = task
+        except RuntimeError as error:
+            raise WorkerError(f"the executor takes no tasks: {error}") from error
+
+    def finished(self) -> Iterator[tuple[Task, Answer]]:
+        """The answers that arrive within a moment. A task that was lost raises WorkerError."""
+        for future in futures.wait(self.pending, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
+            task, reply = self.pending.pop(future), _reply_of(future)
+            if reply.lacks_jax and not self._has_warned:
+                self._has_warned = True
+                warn(
+                    "JAX cannot run in workers forked after it was imported, so they use NumPy; to "
+                    "compile there, give the executor "
+                    "mp_context=multiprocessing.get_context('spawn')"
+                )
+            if reply.lacks_shared:
+                self._parcels_due += 1
+                self.submit(task)
+            else:
+                yield task, reply.value
+
+    def close(self) -> None:
+        for future in self.pending:
+            future.cancel()
+        _held.pop(self._token, None)
+
+
+def may_use_jax() -> bool:
+    """In a worker: False where JAX would hang."""
+    return not _inherited_jax(os.getpid())
 
 
 @functools.cache
@@ -121,7 +164,11 @@ def _inherited_jax(pid: int) -> bool:
 
 
 def _in_worker(
-    function: Callable[[Any, Any], Any], token: str, parcel: tuple, task: Any, cache: str | None
+    function: Callable[[Shared, Task], Answer],
+    token: str,
+    parcel: tuple,
+    task: Task,
+    cache: str | None,
 ) -> _Reply:
     lacks_jax = _inherited_jax(os.getpid())
     if not lacks_jax:
@@ -133,7 +180,11 @@ def _in_worker(
     parcel = _held.get(token, parcel)
     if not parcel:
         return _Reply(None, lacks_shared=True)
-    return _Reply(function(parcel[0], task), lacks_jax=lacks_jax)
+    outside = is_worker.set(True)
+    try:
+        return _Reply(function(parcel[0], task), lacks_jax=lacks_jax)
+    finally:
+        is_worker.reset(outside)
 
 
 def _reply_of(future: futures.Future) -> _Reply:
@@ -144,14 +195,5 @@ def _reply_of(future: futures.Future) -> _Reply:
         if is_lost or type(error).__module__.startswith("distributed"):
             raise WorkerError(f"the executor lost a task: {error or type(error)}") from error
         if isinstance(error, pickle.PicklingError) or "pickle" in str(error):
-            raise InputError(f"a task cannot be sent to the workers: {error}") from error
+            raise PlanError(f"a task cannot be sent to the workers: {error}") from error
         raise
-
-
-def _warn_of_fork() -> None:
-    warnings.warn(
-        "JAX cannot run in workers forked after it was imported, so they use NumPy; to compile "
-        "there, give the executor mp_context=multiprocessing.get_context('spawn')",
-        JadcopWarning,
-        stacklevel=2,
-    )

@@ -1,4 +1,4 @@
-"""The problem as filtering works on it: non-negative integer tables over numbered variables.
+"""The problem as a search works on it: non-negative integer tables over numbered variables.
 
 Integers make every bound and comparison exact, so nothing is pruned by a rounding error.
 """
@@ -11,12 +11,11 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from einsum_plans._running.joining import Table
 from einsum_plans._tables.numbers import Concatenated, Numbers, narrowest
+from einsum_plans._tables.table import Table
 
 # Tables are scaled up to about this range, so that a cost can be shared out among several.
 _RESOLUTION = 64
@@ -37,11 +36,11 @@ class Costs:
     ceiling: int
 
     @property
-    def sizes(self) -> dict[Any, int]:
+    def sizes(self) -> dict[int, int]:
         return dict(enumerate(map(len, self.values)))
 
     @property
-    def scopes(self) -> list[tuple[Any, ...]]:
+    def scopes(self) -> list[tuple[int, ...]]:
         return [table.scope for table in self.tables]
 
     @property
@@ -67,7 +66,14 @@ class Costs:
             flat = np.where(flat < self.slack, flat, numbers.infinity)
         return list(map(Table, self.scopes, joined.split(flat.astype(numbers.dtype)))), numbers
 
-    def original(self, index: Mapping[Any, int]) -> list[int]:
+    def below(self, ceiling: int) -> Costs:
+        return replace(self, ceiling=min(self.ceiling, ceiling))
+
+    def total(self, index: Mapping[int, int]) -> int:
+        entries = (array.item(*[index[v] for v in scope]) for scope, array in self.tables)
+        return self.constant + sum(entries)
+
+    def original(self, index: Mapping[int, int]) -> list[int]:
         """Every variable's original index; one that `index` omits takes its first value."""
         return [int(kept[index.get(variable, 0)]) for variable, kept in enumerate(self.values)]
 
@@ -94,6 +100,19 @@ class Costs:
         kept = itertools.compress(map(Table, merged, joined.split(flat)), matters)
         constant += sum(least.tolist())
         return replace(self, tables=tuple(kept), values=tuple(values), constant=constant)
+
+    def restricted(self, tables: list[Table], alive: list[np.ndarray]) -> Costs:
+        """With these tables, cut down to the values that are alive."""
+        if not all(kept.any() for kept in alive):
+            return replace(self, constant=self.ceiling)
+        shrunk: dict[int, np.ndarray] = {v: kept for v, kept in enumerate(alive) if not kept.all()}
+        for at, (scope, array) in enumerate(tables):
+            for axis, variable in enumerate(scope):
+                if variable in shrunk:
+                    array = array.compress(shrunk[variable], axis)
+            tables[at] = Table(scope, array)
+        values = [values[kept] for values, kept in zip(self.values, alive, strict=True)]
+        return self.with_tables(tables, values)
 
 
 @dataclass(frozen=True)

@@ -1,162 +1,186 @@
-"""Propagate hard constraints, shift costs, and drop values that cannot be optimal."""
+"""Cost shifting: even out each value's cost among its tables, which raises the constant.
+
+Each pass hands a value's own cost to its tables in equal shares, and takes back from each what it
+can spare. What all the values of a variable then have in common goes to the constant. The invariant
+is that every assignment keeps its total, and no entry is negative. For example,
+
+    x: [0, 3]  and  xy: [[3, 4],    become    3  and  xy: [[0, 1],
+                         [0, 0]]                           [0, 0]]
+
+A value whose cost reaches the ceiling is dropped, which is how hard constraints propagate.
+"""
 
 from __future__ import annotations
 
-import math
+import functools
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._running.joining import Table
+from einsum_plans._kernels.arrays import Arrays
+from einsum_plans._plans.cost_model import HOST, SPAN_SECONDS
+from einsum_plans._running.devices import device_in_use
+from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.costs import Costs
+from einsum_plans._tables.numbers import Array
+from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
 
-_CALL_SECONDS = 4e-5
-_ENTRY_SECONDS = 6e-9
-# Comparing two values reads a table once for each value of the variable.
-_LARGEST_COMPARISON = 1 << 22
+# Shifting ends when this many passes drop no value and gain less than this share of the slack.
+_PATIENCE = 4
+_LEAST_GAIN = 1 / 2000
 
 
-class _Stack(NamedTuple):
-    """Tables of one shape, along a last axis. `places[a]` numbers the values of axis a."""
+class _Structure(NamedTuple):
+    """Values are numbered through all variables. Tables of one shape lie along a last axis.
 
-    scopes: list[tuple[Any, ...]]
-    entries: np.ndarray
-    places: list[np.ndarray]
+    `places[s][a]` numbers the values of axis a in stack s, and `degree` counts a value's tables.
+    """
 
-    def least(self, axis: int) -> np.ndarray:
-        others = tuple(other for other in range(len(self.places)) if other != axis)
-        return self.entries.min(axis=others)
+    places: tuple[tuple[Array, ...], ...]
+    degree: Array
+    starts: Array
+    variable_of: Array
 
-    def along(self, axis: int, amounts: np.ndarray) -> np.ndarray:
-        shape = [1] * len(self.places)
-        shape[axis] = len(amounts)
-        return amounts.reshape(*shape, -1)
+
+class _State(NamedTuple):
+    """`recent` has the slack after each of the last passes, the latest first."""
+
+    stacks: tuple[Array, ...]
+    unary: Array
+    recent: Array
+    passes: Array
+    is_stuck: Array
 
 
 def pass_seconds(costs: Costs) -> float:
-    """The rough time of one pass of `shift_costs`."""
+    """The rough time of one pass in NumPy."""
     shapes = {table.array.shape for table in costs.tables}
     entries = sum(table.array.size * table.array.ndim for table in costs.tables)
-    return _CALL_SECONDS * (1 + sum(map(len, shapes))) + _ENTRY_SECONDS * entries
+    return HOST.shifting_call * (1 + sum(map(len, shapes))) + HOST.shifting_entry * entries
 
 
-def dominance_seconds(costs: Costs) -> float:
-    """The rough time of `drop_dominated`."""
-    shapes = [table.array.shape for table in costs.tables]
-    compared = sum(min(size * math.prod(s), _LARGEST_COMPARISON) for s in shapes for size in s)
-    return _CALL_SECONDS * sum(map(len, shapes)) + _ENTRY_SECONDS * compared
-
-
-def shift_costs(costs: Costs, passes: int, watch: Watch) -> Costs:
-    """Even out each value's cost among its tables, which raises the constant and keeps all totals.
-
-    A value whose cost reaches the ceiling is dropped, which is how hard constraints propagate.
-    """
+def shift_costs(costs: Costs, passes: int, hardware: Hardware, watch: Watch) -> Costs:
     if not costs.tables or costs.slack <= 0:
         return costs
+    alike = defaultdict(list)
+    for table in costs.tables:
+        alike[table.array.shape].append(table)
+    structure, state = _stacked(costs, list(alike.values()))
+    seconds, rates = pass_seconds(costs), hardware.rates
+    compiling = HOST.jax_start + rates.compile_stack * (len(alike) + 1)
+    is_worth = hardware.jit is True or passes * seconds * (1 - rates.filtering_share) > compiling
+    if hardware.jit and is_worth and not state.unary.dtype.hasobject:
+        span = int(SPAN_SECONDS / seconds / rates.filtering_share)
+        state = _on_device(structure, state, passes, span, hardware, watch)
+    else:
+        run = functools.partial(_passes, Arrays(), structure)
+        state = _in_spans(run, state, passes, int(SPAN_SECONDS / seconds / 4), watch)
+    slack, wide = int(state.recent[0]), costs.tables[0].array.dtype
+    costs = replace(costs, constant=costs.ceiling - slack)
+    if slack <= 0:
+        return costs
+    own = np.split(state.unary.astype(wide), structure.starts[1:])
+    tables = [Table((variable,), entries) for variable, entries in enumerate(own)]
+    for members, stack in zip(alike.values(), state.stacks, strict=True):
+        scopes = [table.scope for table in members]
+        tables += map(Table, scopes, np.moveaxis(stack, -1, 0).astype(wide, order="C"))
+    return costs.restricted(tables, [entries < slack for entries in own])
+
+
+def _stacked(costs: Costs, alike: list[list[Table]]) -> tuple[_Structure, _State]:
     sizes = [len(values) for values in costs.values]
     starts = np.cumsum([0, *sizes])[:-1]
     # Each value's cost sums an entry, at most the slack, from each of its tables.
     is_small = costs.slack * (len(costs.tables) + 2) < 2**31
-    wide = costs.tables[0].array.dtype
-    unary = np.zeros(sum(sizes), np.int32 if is_small else wide)
-    stacks = _stacks(costs, starts, unary.dtype)
-    degree = np.zeros(sum(sizes), np.int32)
-    for stack in stacks:
-        for places in stack.places:
-            np.add.at(degree, places, 1)
-    slack, alive = costs.slack, len(unary)
-    history: list[int] = []
-    while len(history) < passes and slack > 0:
-        watch.tick()
-        share = np.where(unary < slack, unary // np.maximum(degree, 1), slack)
-        unary = np.where(unary < slack, unary - share * degree, slack)
-        for stack in stacks:
-            _exchange(stack, share, unary, slack)
-        lowest = np.minimum.reduceat(unary, starts)
-        unary = np.where(unary < slack, unary - np.repeat(lowest, sizes), slack)
-        slack -= sum(lowest.tolist())
-        history.append(slack)
-        before, alive = alive, int((unary < slack).sum())
-        if alive == before and len(history) > 4 and (history[-5] - slack) * 2000 < slack:
-            break
-    costs = replace(costs, constant=costs.ceiling - slack)
-    if slack <= 0:
-        return costs
-    own = np.split(unary.astype(wide), starts[1:])
-    tables = [Table((variable,), entries) for variable, entries in enumerate(own)]
-    for scopes, entries, _ in stacks:
-        tables += map(Table, scopes, np.moveaxis(entries, -1, 0).astype(wide, order="C"))
-    return _restricted(costs, tables, [entries < slack for entries in own])
-
-
-def drop_dominated(costs: Costs, watch: Watch) -> Costs:
-    """Drop each value that another one matches or beats, whatever the neighbours do."""
-    around = defaultdict(list)
-    for table in costs.tables:
-        for axis, variable in enumerate(table.scope):
-            around[variable].append((table, axis))
-    alive = [np.ones(len(values), bool) for values in costs.values]
-    for variable, tables in around.items():
-        watch.tick()
-        size = len(costs.values[variable])
-        if costs.slack <= 0 or size * sum(t.array.size for t, _ in tables) > _LARGEST_COMPARISON:
-            continue
-        # gain[a, b] is the least that is saved by taking b instead of a.
-        gain = np.zeros((size, size), tables[0][0].array.dtype)
-        for table, axis in tables:
-            rows = np.minimum(np.moveaxis(table.array, axis, 0).reshape(size, -1), costs.slack)
-            saved = np.where(rows[:, None] < costs.slack, rows[:, None] - rows, costs.slack)
-            gain += saved.min(axis=2)
-        kept = alive[variable]
-        for value in np.flatnonzero((gain >= 0).sum(axis=1) > 1):
-            kept[value] = False
-            kept[value] = not (gain[value, kept] >= 0).any()
-    if all(kept.all() for kept in alive):
-        return costs
-    return _restricted(costs, list(costs.tables), alive)
-
-
-def _stacks(costs: Costs, starts: np.ndarray, dtype: np.dtype) -> list[_Stack]:
-    alike = defaultdict(list)
-    for table in costs.tables:
-        alike[table.array.shape].append(table)
-    stacks = []
-    for shape, tables in alike.items():
-        scopes = [table.scope for table in tables]
-        firsts = starts[np.array(scopes)].T
-        places = [np.arange(size)[:, None] + at for size, at in zip(shape, firsts, strict=True)]
+    dtype = np.dtype(np.int32) if is_small else costs.tables[0].array.dtype
+    stacks, places, degree = [], [], np.zeros(sum(sizes), np.int32)
+    for tables in alike:
+        firsts = starts[np.array([table.scope for table in tables])].T
+        shape = tables[0].array.shape
+        places.append(
+            tuple(np.arange(n)[:, None] + at for n, at in zip(shape, firsts, strict=True))
+        )
+        for own in places[-1]:
+            np.add.at(degree, own, 1)
         entries = np.minimum(np.stack([table.array for table in tables], -1), costs.slack)
-        stacks.append(_Stack(scopes, entries.astype(dtype, copy=False), places))
-    return stacks
+        stacks.append(entries.astype(dtype, copy=False))
+    variable_of = np.arange(len(sizes)).repeat(sizes)
+    recent = np.full(_PATIENCE + 1, costs.slack, dtype)
+    state = _State(tuple(stacks), np.zeros(sum(sizes), dtype), recent, np.int32(0), np.False_)
+    return _Structure(tuple(places), degree, starts, variable_of), state
 
 
-def _exchange(stack: _Stack, share: np.ndarray, unary: np.ndarray, slack: int) -> None:
+def _in_spans(
+    run: Callable[[_State, Array], _State], state: _State, passes: int, span: int, watch: Watch
+) -> _State:
+    while int(state.passes) < passes and not state.is_stuck:
+        watch.tick()
+        state = run(state, np.int32(min(int(state.passes) + max(span, 1), passes)))
+    return state
+
+
+def _on_device(
+    structure: _Structure, state: _State, passes: int, span: int, hardware: Hardware, watch: Watch
+) -> _State:
+    from einsum_plans._running.jitted import Jitted, compile_for, get, put
+
+    device = device_in_use(hardware.chosen)
+    examples = (structure, state, np.int32(0))
+    compiled = compile_for(device, Jitted.of(_passes, device.platform, (), examples))
+    run = functools.partial(compiled, put(structure, device))
+    return get(_in_spans(run, put(state, device), passes, span, watch))
+
+
+def _passes(arrays: Arrays, structure: _Structure, state: _State, stop: Array) -> _State:
+    def goes_on(state: _State) -> Array:
+        return (state.passes < stop) & ~state.is_stuck
+
+    return arrays.repeat_while(goes_on, functools.partial(_pass, arrays, structure), state)
+
+
+def _pass(arrays: Arrays, structure: _Structure, state: _State) -> _State:
+    xp, degree, slack = arrays.xp, structure.degree, state.recent[:1]
+    was_alive = state.unary < slack
+    share = arrays.where(was_alive, state.unary // xp.maximum(degree, 1), slack)
+    unary = arrays.where(was_alive, state.unary - share * degree, slack)
+    stacks = []
+    for entries, places in zip(state.stacks, structure.places, strict=True):
+        entries, unary = _exchange(arrays, entries, places, share, unary, slack)
+        stacks.append(entries)
+    lowest = arrays.least_of_runs(unary, structure.starts, structure.variable_of)
+    unary = arrays.where(unary < slack, unary - arrays.take(lowest, structure.variable_of), slack)
+    slack = slack - arrays.capped_sum(lowest[:, None], slack[0])
+    recent = xp.concatenate([slack, state.recent[:-1]])
+    is_slow = (recent[-1:] - slack < slack * _LEAST_GAIN) & (state.passes >= _PATIENCE)
+    is_stuck = (slack <= 0) | (is_slow & (was_alive == (unary < slack)).all())
+    return _State(tuple(stacks), unary, recent, state.passes + 1, is_stuck[0])
+
+
+def _exchange(
+    arrays: Arrays,
+    entries: Array,
+    places: tuple[Array, ...],
+    share: Array,
+    unary: Array,
+    slack: Array,
+) -> tuple[Array, Array]:
     """Give the tables their share of each value's cost, then take back what they can spare."""
-    entries = stack.entries
-    for axis, places in enumerate(stack.places):
-        entries += stack.along(axis, share[places])
-        np.minimum(entries, slack, out=entries)
-    forbidden = entries >= slack
-    arity = len(stack.places)
+    axes = range(len(places))
+
+    def along(axis: int, amounts: Array) -> Array:
+        return amounts.reshape(*[len(amounts) if other == axis else 1 for other in axes], -1)
+
+    for axis in axes:
+        entries = arrays.xp.minimum(entries + along(axis, arrays.take(share, places[axis])), slack)
+    left = entries
     # Each axis takes an equal part of what it sees, so together they take no more than there is.
-    for axis, least in enumerate([stack.least(axis) for axis in range(arity)]):
-        entries -= stack.along(axis, least // arity)
-        np.add.at(unary, stack.places[axis], np.where(least < slack, least // arity, slack))
-    entries[forbidden] = slack
-
-
-def _restricted(costs: Costs, tables: list[Table], alive: list[np.ndarray]) -> Costs:
-    if not all(kept.any() for kept in alive):
-        return replace(costs, constant=costs.ceiling)
-    shrunk: dict[Any, np.ndarray] = {v: kept for v, kept in enumerate(alive) if not kept.all()}
-    for at, (scope, array) in enumerate(tables):
-        for axis, variable in enumerate(scope):
-            if variable in shrunk:
-                array = array.compress(shrunk[variable], axis)
-        tables[at] = Table(scope, array)
-    values = [values[kept] for values, kept in zip(costs.values, alive, strict=True)]
-    return costs.with_tables(tables, values)
+    for axis in axes:
+        least = entries.min(axis=tuple([other for other in axes if other != axis]))
+        part = least // len(axes)
+        left = left - along(axis, part)
+        unary = arrays.add_at(unary, places[axis], arrays.where(least < slack, part, slack))
+    return arrays.where(entries < slack, left, slack), unary

@@ -12,6 +12,9 @@ from typing import Any
 
 import numpy as np
 
+# A NumPy array or scalar, a JAX array or a tracer, in code that serves them all.
+Array = Any
+
 _INTEGER_TYPES = tuple(map(np.dtype, (np.int8, np.int16, np.int32, np.int64)))
 _FLOAT_EXACT = 2**53
 _INT64_SAFE = 2**62

@@ -5,12 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
-from einsum_plans._running.joining import Table, best_values, join
+from einsum_plans._backend import Hardware
+from einsum_plans._running.joining import best_values, join
 from einsum_plans._tables.numbers import Numbers
+from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
 from jadcop._algorithms._shapes import entries
 
@@ -28,7 +30,7 @@ class Arithmetic:
 
     sizes: Sequence[int]
     numbers: Numbers
-    jit: Any
+    hardware: Hardware
     watch: Watch
 
     def instantiations(self, variables: Sequence[int]) -> Iterator[dict[int, int]]:
@@ -50,7 +52,7 @@ class Arithmetic:
         cells = self.cells(tables)
         if cells <= _PIECE_CELLS:
             self.watch.tick(cells)
-            return join(tables, scope, self.numbers, self.jit)
+            return join(tables, scope, self.numbers, self.hardware)
         split = []
         for variable in dict.fromkeys([*scope, *variables_of(tables)]):
             if cells > _PIECE_CELLS:
@@ -61,7 +63,7 @@ class Arithmetic:
         for values in self.instantiations(split):
             self.watch.tick(cells)
             target = result.at(values)
-            piece = join([t.at(values) for t in tables], target.scope, self.numbers, self.jit)
+            piece = join([t.at(values) for t in tables], target.scope, self.numbers, self.hardware)
             np.minimum(target.array, piece.array, out=target.array)
         return result
 
@@ -71,4 +73,4 @@ class Arithmetic:
             variable = variables_of(tables)[0]
             values[variable] = int(self.join(tables, [variable]).array.argmin())
             tables = [table.at(values) for table in tables]
-        return values | cast(dict[int, int], best_values(tables, self.numbers, self.jit))
+        return values | cast(dict[int, int], best_values(tables, self.numbers, self.hardware))

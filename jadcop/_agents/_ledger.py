@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
-from einsum_plans._running.joining import Table
 from einsum_plans._tables.numbers import Numbers
+from einsum_plans._tables.table import Table
 
 
 class Ledger:

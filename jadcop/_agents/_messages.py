@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import NamedTuple
 
-from einsum_plans._running.joining import Table
+from einsum_plans._tables.table import Table
 from jadcop._algorithms._cycle_cut import Role
 from jadcop._algorithms._shapes import Shape
 

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from einsum_plans._running.joining import Table
+from einsum_plans._tables.table import Table
 from jadcop._agents._arithmetic import Arithmetic
 from jadcop._agents._ledger import Ledger
 from jadcop._agents._messages import Packet

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._running.joining import Table
 from einsum_plans._tables.numbers import Encoded
+from einsum_plans._tables.table import Table
 from jadcop._agents._messages import Packet
 from jadcop._algorithms._model import Model
 from jadcop._algorithms._shapes import Join, Shape

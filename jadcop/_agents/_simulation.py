@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Any
 
-from einsum_plans._running.joining import Table
+from einsum_plans._backend import Hardware
 from einsum_plans._tables.numbers import Encoded
+from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
 from jadcop._agents._arithmetic import Arithmetic, variables_of
 from jadcop._agents._messages import Message, Packet
@@ -40,7 +41,7 @@ def simulate(
     problem: Problem,
     encoded: Encoded,
     *,
-    jit: Any = "auto",
+    hardware: Hardware | None = None,
     seed: int = 0,
     watch: Watch | None = None,
     on_message: Callable[[Message], None] | None = None,
@@ -72,7 +73,7 @@ def simulate(
             on_message(_record(packet, model, cells + 2 * len(packet.values)))
 
     post = Post(seed, watch, on_delivery)
-    arithmetic = Arithmetic(model.sizes, encoded.numbers, jit, watch)
+    arithmetic = Arithmetic(model.sizes, encoded.numbers, hardware or Hardware(), watch)
     nodes = [
         Node(view, {own: tables[own] for own in view.own}, layout.variant, arithmetic, post.send)
         for view in layout.views

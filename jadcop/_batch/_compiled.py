@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from einsum_plans._running.cache import use_cache
-from einsum_plans._running.workers import TASK_BYTES, Workers
-from einsum_plans._watch import Watch
-from jadcop._batch._engine import Answers, Engine, plan_engine
-from jadcop._batch._structure import joined_costs
-from jadcop._errors import InputError
-from jadcop._options import Options, check_options
+from einsum_plans._backend import SEARCHES, BatchRunner, Watch, runner_for, use_cache
+from jadcop._errors import InputError, LimitError, engine_errors
+from jadcop._options import check_options
 from jadcop._plan import Plan
-from jadcop._planning import Preparation
+from jadcop._planning import blueprint_for, objective_for
 from jadcop._problem import Problem
 from jadcop._progress import Progress
 
 # A compiled structure is planned as if for this many draws.
 _EXPECTED_MEMBERS = 10_000
-_TASKS_EACH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,46 +35,21 @@ class BatchResult:
 class CompiledSolver:
     """Solves stacked cost tables of one structure. `jadcop.compile` makes one."""
 
-    def __init__(self, plan: Plan, engine: Engine, options: Options):
-        self._plan, self._engine, self._options = plan, engine, options
+    def __init__(self, plan: Plan, runner: BatchRunner, progress: bool | None):
+        self._plan, self._runner, self._progress = plan, runner, progress
 
     @property
     def plan(self) -> Plan:
         """What one member costs."""
         return self._plan
 
-    def __call__(self, tables: Iterable[Any]) -> BatchResult:
+    def __call__(self, tables: Iterable[ArrayLike]) -> BatchResult:
         """`tables` has an array for each `add_cost` call, in order, with a leading batch axis."""
-        engine = self._engine
-        arrays = engine.structure.stacked(tables)
-        if not len(arrays[0]):
-            variables = len(engine.structure.names)
-            return BatchResult(np.zeros(0, np.int64), np.zeros((0, variables), np.int32))
-        with Progress(self._options.progress) as progress:
-            watch = Watch(None, progress)
-            watch.begin("solving the batch", len(arrays[0]))
-            if self._options.executor is None:
-                return BatchResult(*engine.solve(arrays, watch))
-            return self._spread(arrays, watch)
+        with engine_errors(), Progress(self._progress) as progress:
+            return BatchResult(*self._runner(tables, Watch(None, progress)))
 
     def __repr__(self) -> str:
         return repr(self._plan).replace("Plan", "CompiledSolver", 1)
-
-    def _spread(self, arrays: Sequence[np.ndarray], watch: Watch) -> BatchResult:
-        workers, members = Workers(self._options.executor), len(arrays[0])
-        engine = self._engine.for_workers(workers.memory_each(self._options.memory_limit))
-        most = max(TASK_BYTES * members // sum(array.nbytes for array in arrays), 1)
-        length = min(most, math.ceil(members / (_TASKS_EACH * workers.count)))
-        tasks = (
-            (first, [array[first : first + length] for array in arrays])
-            for first in range(0, members, length)
-        )
-        parts = {}
-        for (first, own), answers in workers.run(_solve_part, engine, tasks, watch):
-            parts[first] = answers
-            watch.tick(len(own[0]))
-        costs, values = zip(*[parts[first] for first in sorted(parts)], strict=True)
-        return BatchResult(joined_costs(costs), np.concatenate(values))
 
 
 def compile(problem: Problem, algorithm: str = "auto", **options: Any) -> CompiledSolver:
@@ -89,16 +59,18 @@ def compile(problem: Problem, algorithm: str = "auto", **options: Any) -> Compil
     first call, and again only when the costs need another number type.
     """
     checked = check_options(algorithm, options)
-    if checked.algorithm == "filtered":
-        raise InputError("filtered depends on the costs, so it cannot be compiled; use solve_batch")
+    if checked.algorithm in SEARCHES:
+        raise InputError(
+            f"{checked.algorithm} depends on the costs, so it cannot be compiled; use solve_batch"
+        )
     if checked.simulate or checked.time_limit is not None:
         raise InputError("a compiled solver cannot simulate or keep a time_limit; use solve_batch")
     if checked.algorithm == "auto":
         checked = replace(checked, algorithm="bucket")
-    use_cache(checked.cache)
-    prepared = Preparation(problem, checked, Watch())
-    return CompiledSolver(*plan_engine(prepared, _EXPECTED_MEMBERS, bool(checked.jit)), checked)
-
-
-def _solve_part(engine: Engine, task: tuple[int, Sequence[np.ndarray]]) -> Answers:
-    return engine.in_worker().solve(task[1], Watch())
+    with engine_errors():
+        use_cache(checked.cache)
+        blueprint = blueprint_for(problem, checked, Watch(), _EXPECTED_MEMBERS)
+    if blueprint.refusal is not None:
+        raise LimitError(blueprint.refusal)
+    runner = runner_for(objective_for(problem), blueprint.elimination, checked.hardware)
+    return CompiledSolver(Plan(blueprint), runner, checked.progress)

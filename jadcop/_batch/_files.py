@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from einsum_plans._report import printable
+from einsum_plans._plans.report import printable
 from einsum_plans._watch import Watch
 from jadcop._batch._jobs import Entry, Outcome
 from jadcop._batch._mixed import outcomes
@@ -49,7 +49,7 @@ def solve_files(
         watch = Watch(None, progress)
         watch.begin("solving the files", len(pending))
         rows = len(results.statuses) + len(pending)
-        progress.standing = lambda: f"{len(results.statuses):,} of {rows:,}"
+        watch.standing = lambda: f"{len(results.statuses):,} of {rows:,}"
         for path, outcome in outcomes(_rounds(pending, results, reading, watch), options, watch):
             results.write(_row(path, outcome))
 

@@ -8,11 +8,10 @@ from dataclasses import replace
 from typing import Any
 
 from einsum_plans._running.cache import use_cache
-from einsum_plans._running.devices import portable_device, resolve_devices
 from einsum_plans._running.workers import Workers
 from einsum_plans._watch import Watch
 from jadcop._batch._jobs import Entry, Job, Outcome, split_into_jobs
-from jadcop._errors import InputError, JadcopWarning, LimitError
+from jadcop._errors import InputError, JadcopWarning, LimitError, engine_errors
 from jadcop._options import Options, check_options
 from jadcop._problem import Problem
 from jadcop._progress import Progress
@@ -57,9 +56,8 @@ def check_batch_options(algorithm: str, given: dict[str, Any]) -> Options:
         raise InputError(
             "a batch cannot trace to one file; trace=True keeps a trace in each result"
         )
-    if options.executor is None:
-        resolve_devices(options.device)
-    use_cache(options.cache)
+    with engine_errors():
+        use_cache(options.cache)
     return options
 
 
@@ -67,21 +65,23 @@ def outcomes(
     rounds: Iterable[Sequence[Entry]], options: Options, watch: Watch
 ) -> Iterator[tuple[Any, Outcome]]:
     """Each entry's key with its result or error, as they come. Groups form within a round."""
-    own = replace(options, executor=None, cache=None, progress=False)
+    own, hardware = replace(options, cache=None, progress=False), options.hardware
     finished: Iterator[tuple[Job, list[Outcome]]]
-    if options.executor is None:
+    if hardware.executor is None:
         jobs = (job for entries in rounds for job in split_into_jobs(entries, own, 1))
         finished = ((job, job.run()) for job in jobs)
     else:
-        workers = Workers(options.executor)
-        memory = options.memory_limit or workers.memory_each(None)
-        own = replace(own, memory_limit=memory, device=portable_device(options.device))
+        workers = Workers(hardware.executor)
+        own = replace(
+            own, hardware=hardware.for_worker(hardware.memory_limit or workers.memory_each(None))
+        )
         jobs = (job for entries in rounds for job in split_into_jobs(entries, own, workers.count))
         finished = workers.run(_run_job, None, jobs, watch)
-    for job, found in finished:
-        for entry, outcome in zip(job.entries, found, strict=True):
-            yield entry.key, outcome
-        watch.tick(len(found))
+    with engine_errors():
+        for job, found in finished:
+            for entry, outcome in zip(job.entries, found, strict=True):
+                yield entry.key, outcome
+            watch.tick(len(found))
 
 
 def _run_job(_: None, job: Job) -> list[Outcome]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Annotated, Any
 
 from jadcop._cli._flags import _flag
-from jadcop._errors import InputError
+from jadcop._errors import InputError, engine_errors
 from jadcop._options import whole_number
 
 _cluster = functools.partial(_flag, "Cluster and cache")
@@ -42,7 +42,8 @@ def executor_for(workers: int | None, scheduler: str | None, cache: str | None) 
     from einsum_plans._running.cache import use_cache
     from jadcop._cli._dask import joined_cluster, local_cluster
 
-    use_cache(cache)
+    with engine_errors():
+        use_cache(cache)
     if workers is not None:
         with local_cluster(workers) as client:
             yield client

@@ -11,6 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
+from einsum_plans._backend import METHODS
+from jadcop._algorithms import DISTRIBUTED
 from jadcop._errors import InputError
 
 Files = Annotated[
@@ -49,8 +51,7 @@ def method(
         str,
         _method(
             "NAME",
-            "auto, bucket, filtered, asymdpop, asymdpop-tsps, asymdpop-tsps-mbes, rmb-asymdpop, "
-            "rmb-asymdpop-tsps, dpop, mb-dpop, rmb-dpop or peav-dpop.",
+            ", ".join((*METHODS, *DISTRIBUTED)) + ".",
             "--algorithm",
             "-a",
         ),

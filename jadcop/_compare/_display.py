@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from einsum_plans._report import html_table, html_text, printable, text_table
+from einsum_plans._plans.report import html_table, html_text, printable, text_table
 from jadcop._result import format_metric
 
 Rows = Sequence[Mapping[str, Any]]

@@ -6,21 +6,19 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from einsum_plans._backend import SEARCHES, Hardware
 from einsum_plans._orders.planner import is_searched
-from einsum_plans._plans.dispatch import plain_seconds
 from einsum_plans._watch import OutOfTime, Watch
 from jadcop._compare._problems import Source
 from jadcop._compare._strategies import PARAMETERS, Strategy
-from jadcop._errors import InputError, JadcopError, LimitError
+from jadcop._errors import InputError, JadcopError, LimitError, engine_errors
 from jadcop._options import check_options
-from jadcop._plan import Plan
-from jadcop._planning import Preparation
+from jadcop._plan import PRUNED, Blueprint
+from jadcop._planning import blueprint_for
 from jadcop._problem import Problem
 from jadcop._solve import solve
 
 INTERRUPTED = "interrupted"
-# One hopeless strategy must not hold up the whole table.
-_LONGEST_UNLIMITED_SECONDS = 1800
 _PLANNED = (
     "planning_seconds",
     "width",
@@ -65,33 +63,38 @@ def rows_for(source: Source, tried: Sequence[Strategy], measure: bool) -> Iterat
         yield row
 
 
-def _plan(problem: Problem, options: dict[str, Any], row: dict[str, Any]) -> Plan:
+def _plan(problem: Problem, options: dict[str, Any], row: dict[str, Any]) -> Blueprint:
     algorithm = options.pop("algorithm")
     start, watch = time.perf_counter(), Watch(options.get("time_limit"))
     if callable(options.get("tree")):
         options["tree"] = options["tree"](problem)
         if options["tree"] is None:
             raise InputError("the tree function returned None, not a map from child to parent")
-    plan = Preparation(problem, check_options(algorithm, options), watch).plan()
+    with engine_errors():
+        plan = blueprint_for(problem, check_options(algorithm, options), watch)
     row |= {"status": "planned", "planning_seconds": time.perf_counter() - start}
     row |= {"kmb": plan.kmb, **plan.metrics.to_dict()}
     # Where elimination does not fit, `auto` turns to filtering.
-    if plan.algorithm == "filtered" or (plan._refusal and algorithm == "auto"):
-        row["note"] = "these are plain elimination's figures; filtering prunes them"
-    elif plan._refusal:
-        row |= {"status": "limit", "note": plan._refusal}
-    elif slicing := plan._engine._slicing():
+    if plan.algorithm in SEARCHES or (plan.refusal and algorithm == "auto"):
+        row["note"] = PRUNED
+    elif plan.refusal:
+        row |= {"status": "limit", "note": plan.refusal}
+    elif slicing := plan.elimination.fitted.slicing:
         row["note"] = f"sliced {slicing}"
     return plan
 
 
-def _measure(problem: Problem, options: dict[str, Any], plan: Plan, row: dict[str, Any]) -> None:
+def _measure(
+    problem: Problem, options: dict[str, Any], plan: Blueprint, row: dict[str, Any]
+) -> None:
     from jadcop._compare._compiling import cold_start
 
-    is_endless = options["algorithm"] not in ("auto", "filtered") and (
-        plain_seconds(plan.metrics.cells) > _LONGEST_UNLIMITED_SECONDS
-    )
-    if is_endless and options.get("time_limit") is None:
+    is_search = options["algorithm"] in ("auto", *SEARCHES)
+    if (
+        not is_search
+        and options.get("time_limit") is None
+        and plan.elimination.is_endless(Hardware())
+    ):
         raise LimitError("not run, because it would take over half an hour; set a time limit")
     # The solve is handed what planning found, so that the search is not timed twice.
     # Filtering searches for an order as it goes, which is part of its run.
@@ -110,7 +113,7 @@ def _measure(problem: Problem, options: dict[str, Any], plan: Plan, row: dict[st
     if result.status == "limit":
         limit = options.get("time_limit")
         row["note"] = INTERRUPTED if limit is None or seconds < limit else "the time limit passed"
-    elif options["algorithm"] in ("auto", "filtered"):
+    elif is_search:
         row["note"] = f"ran {result.algorithm}" if options["algorithm"] == "auto" else None
 
 

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import einsum_plans
+from einsum_plans._backend import fitted_of
 from jadcop._compare import Comparison
 from jadcop._errors import InputError, JadcopError
 from jadcop._formats._files import write_atomically
-from jadcop._plan import Plan
+from jadcop._plan import Plan, blueprint_of
 from jadcop._problem import Problem
 from jadcop._result import Result
 
@@ -64,7 +65,12 @@ def draw(
         options["metrics"] = metrics
     _need_matplotlib()
     module = importlib.import_module(f"{__name__}._{kind}")
-    return module.draw(thing, None if title is None else str(title), **options)
+    inner = blueprint_of(thing) if isinstance(thing, Plan) else thing
+    return module.draw(
+        fitted_of(inner) if isinstance(inner, einsum_plans.Plan) else inner,
+        None if title is None else str(title),
+        **options,
+    )
 
 
 def choose_kind(kind: str | None, kinds: Sequence[str], has_agents: bool) -> str:

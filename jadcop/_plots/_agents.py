@@ -5,7 +5,7 @@ from __future__ import annotations
 from matplotlib.figure import Figure
 
 from jadcop._errors import InputError
-from jadcop._plan import Plan
+from jadcop._plan import Blueprint
 from jadcop._plots._bars import Panel, draw_panels
 from jadcop._plots._canvas import BLUE, Canvas, counted, short
 from jadcop._result import Result
@@ -13,7 +13,7 @@ from jadcop._result import Result
 _MOST_AGENTS = 40
 
 
-def draw(thing: Plan | Result, title: str | None) -> Figure:
+def draw(thing: Blueprint | Result, title: str | None) -> Figure:
     agents = thing.metrics.per_agent
     if not agents:
         raise InputError("there are no agents to draw")

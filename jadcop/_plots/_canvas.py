@@ -20,7 +20,7 @@ from matplotlib.patches import FancyBboxPatch, PathPatch
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
-from einsum_plans._report import printable
+from einsum_plans._plans.report import printable
 
 Point = tuple[float, float]
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-import einsum_plans
+from einsum_plans._backend import Fitted
 from jadcop._errors import InputError
-from jadcop._plan import Plan
+from jadcop._plan import Blueprint
 from jadcop._plots._canvas import BLUE, FAINT, PALETTE, Canvas, counted, short, text_width, tint
 from jadcop._plots._placement import place
 from jadcop._problem import Problem
@@ -21,7 +21,7 @@ _SQUARE = 7
 
 
 def draw(
-    thing: Problem | Plan | einsum_plans.Plan,
+    thing: Problem | Blueprint | Fitted,
     title: str | None,
     assignment: Mapping[str, Any] | None = None,
 ) -> Figure:
@@ -75,9 +75,13 @@ def draw(
 
 def _structure(thing: Any) -> tuple[dict[Any, str | None], list[tuple[tuple, str | None]], str]:
     """Each variable's agent, each table's scope and owner, and the name."""
-    if isinstance(thing, einsum_plans.Plan):
-        return dict.fromkeys(thing.sizes), [(scope, None) for scope in thing.scopes], ""
-    problem = thing._problem if isinstance(thing, Plan) else thing
+    if isinstance(thing, Fitted):
+        return (
+            dict.fromkeys(thing.network.sizes),
+            [(scope, None) for scope in thing.network.scopes],
+            "",
+        )
+    problem = thing.problem if isinstance(thing, Blueprint) else thing
     agents = {name: variable.agent for name, variable in problem.variables.items()}
     return agents, [(cost.scope, cost.owner) for cost in problem.costs], problem.name
 

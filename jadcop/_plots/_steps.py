@@ -8,10 +8,9 @@ from decimal import Decimal
 
 from matplotlib.figure import Figure
 
-import einsum_plans
-from einsum_plans._plans.memory import live_bytes
+from einsum_plans._backend import SEARCHES, Fitted
 from einsum_plans._units import format_bytes, format_count
-from jadcop._plan import Plan
+from jadcop._plan import Blueprint
 from jadcop._plots._canvas import BLUE, FAINT, GREEN, MUTED, ORANGE, Canvas, counted, listed, tint
 
 _WIDTH, _BACKTRACE, _HEIGHT, _GAP = 440, 80, 100, 34
@@ -20,37 +19,34 @@ _MOST_LABELLED = 42
 _MOST_BARS = 440
 
 
-def draw(thing: Plan | einsum_plans.Plan, title: str | None) -> Figure:
-    plan = thing._engine if isinstance(thing, Plan) else thing
+def draw(thing: Blueprint | Fitted, title: str | None) -> Figure:
+    plan = thing.elimination.fitted if isinstance(thing, Blueprint) else thing
     canvas = Canvas()
     _draw_work(canvas, plan)
     _draw_memory(canvas, plan)
     _label_steps(canvas, plan)
     subtitle = (
-        f"{counted(len(plan.steps), 'step')}, width {plan.width}, "
-        f"{format_count(plan.cells)} cells, peak {format_bytes(plan.peak_bytes)}"
+        f"{counted(len(plan.network.steps), 'step')}, width {plan.network.width}, "
+        f"{format_count(plan.network.cells)} cells, peak {format_bytes(plan.peak_bytes)}"
     )
-    if isinstance(thing, Plan):
-        unpruned = " before pruning" if thing.algorithm == "filtered" else ""
+    if isinstance(thing, Blueprint):
+        unpruned = " before pruning" if thing.algorithm in SEARCHES else ""
         subtitle = f"{thing.algorithm}{unpruned}: {subtitle}"
-    has_loops = any(step.looped for step in plan.steps)
+    has_loops = any(step.looped for step in plan.network.steps)
     key = [("line", ORANGE, "a step in a loop, with all its runs")] if has_loops else []
     return canvas.finish(title or "Work and memory along the plan", subtitle, key)
 
 
-def memory_profile(plan: einsum_plans.Plan) -> tuple[list[int], list[int]]:
+def memory_profile(plan: Fitted) -> tuple[list[int], list[int]]:
     """Bytes held at each step, then along the backtrace. A loop's steps all show its peak."""
-    program, network = plan._program, plan._program.network
-    instructions = program.forward if network.output else program.backtrace
-    held = live_bytes(program, instructions, plan._itemsize)
-    forward = len(program.forward)
-    during = {each.table: count for each, count in zip(program.forward, held, strict=False)}
+    network, forward, held = plan.network, plan.program.forward, plan.held_bytes()
+    during = {each.table: count for each, count in zip(forward, held, strict=False)}
     outermost = [loops[0][0] if (loops := network.enclosing[t]) else t for t in network.made]
-    return [during[table] for table in outermost], held[forward:]
+    return [during[table] for table in outermost], held[len(forward) :]
 
 
-def _draw_work(canvas: Canvas, plan: einsum_plans.Plan) -> None:
-    network = plan._program.network
+def _draw_work(canvas: Canvas, plan: Fitted) -> None:
+    network = plan.network
     powers = [math.log10(cells) for cells in network.step_cells]
     stride = max(1, math.ceil(max(powers) / 5))
     top = stride * max(1, math.ceil(max(powers) / stride))
@@ -68,7 +64,7 @@ def _draw_work(canvas: Canvas, plan: einsum_plans.Plan) -> None:
         canvas.bar(corner, width, height, tint(ORANGE if loops else BLUE, 0.8))
 
 
-def _draw_memory(canvas: Canvas, plan: einsum_plans.Plan) -> None:
+def _draw_memory(canvas: Canvas, plan: Fitted) -> None:
     forward, backward = memory_profile(plan)
     peak, base = max(plan.peak_bytes, 1), 2 * _HEIGHT + _GAP
     canvas.text((0, base - _HEIGHT - 13), "Live memory", bold=True)
@@ -92,8 +88,8 @@ def _draw_memory(canvas: Canvas, plan: einsum_plans.Plan) -> None:
         canvas.text((_WIDTH + _BACKTRACE / 2, base + 10), "backtrace", 7.5, MUTED, align="center")
 
 
-def _label_steps(canvas: Canvas, plan: einsum_plans.Plan) -> None:
-    count, y = len(plan.steps), 2 * _HEIGHT + _GAP + 10
+def _label_steps(canvas: Canvas, plan: Fitted) -> None:
+    count, y = len(plan.network.steps), 2 * _HEIGHT + _GAP + 10
     pitch = _WIDTH / count
     if count > _MOST_LABELLED:
         unit = 10 ** int(math.log10(count / 2))
@@ -102,7 +98,9 @@ def _label_steps(canvas: Canvas, plan: einsum_plans.Plan) -> None:
             canvas.text(((step - 0.5) * pitch, y), f"{step:,}", 7.5, MUTED, align="center")
         canvas.text((-6, y), "step", 7.5, MUTED, align="right")
         return
-    labels = [listed(step.eliminated, 18) if step.eliminated else "(join)" for step in plan.steps]
+    labels = [
+        listed(step.eliminated, 18) if step.eliminated else "(join)" for step in plan.network.steps
+    ]
     upright = 4.8 * max(map(len, labels)) > pitch
     for at, label in enumerate(labels):
         place = ((at + 0.5) * pitch, y - 4 * upright)

@@ -8,19 +8,19 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from einsum_plans._units import format_count
-from jadcop._plan import Plan
+from jadcop._plan import Blueprint
 from jadcop._plots._canvas import BLUE, MUTED, Canvas, counted, listed, tint
 from jadcop._plots._tree_diagram import draw_diagram, fits_a_page
 from jadcop._plots._tree_nodes import cluster_colour, nodes_of
 from jadcop._plots._tree_outline import draw_outline
-from jadcop._result import Result
+from jadcop._result import Result, result_rows
 
 _MOST_NODES = 250
 _MOST_CLUSTERS_IN_KEY = 12
 
 
 def draw(
-    thing: Plan | Result, title: str | None, assignment: Mapping[str, Any] | None = None
+    thing: Blueprint | Result, title: str | None, assignment: Mapping[str, Any] | None = None
 ) -> Figure:
     if isinstance(thing, Result) and assignment is None:
         assignment = thing.assignment
@@ -33,10 +33,10 @@ def draw(
 
     key = []
     if isinstance(thing, Result):
-        subtitle = ", ".join(f"{name} {value}" for name, value in thing._summary())
+        subtitle = ", ".join(f"{name} {value}" for name, value in result_rows(thing))
     else:
-        assert thing._schedule is not None
-        traffic, clusters = thing._schedule.traffic, thing._schedule.clusters
+        assert thing.schedule is not None
+        traffic, clusters = thing.schedule.traffic, thing.schedule.clusters
         subtitle = (
             f"{thing.algorithm}: {format_count(traffic.messages)} messages, "
             f"network load {format_count(traffic.network_load)}"

@@ -9,7 +9,7 @@ from typing import Any
 
 from einsum_plans._units import format_count
 from jadcop._algorithms import Schedule
-from jadcop._plan import Plan
+from jadcop._plan import Blueprint
 from jadcop._plots._canvas import PALETTE, short
 from jadcop._result import Result
 
@@ -42,9 +42,9 @@ def cluster_colour(number: int) -> str:
     return _CLUSTER_COLOURS[number % len(_CLUSTER_COLOURS)]
 
 
-def nodes_of(thing: Plan | Result, assignment: Mapping[str, Any]) -> list[Node]:
+def nodes_of(thing: Blueprint | Result, assignment: Mapping[str, Any]) -> list[Node]:
     """The nodes in preorder, a node's largest branch last. A result knows the bare tree only."""
-    schedule = thing._schedule if isinstance(thing, Plan) else None
+    schedule = thing.schedule if isinstance(thing, Blueprint) else None
     parents = schedule.parents if schedule else thing.pseudo_tree or {}
     nodes = {
         name: Node(short(name) + (f" = {short(assignment[name])}" if name in assignment else ""))

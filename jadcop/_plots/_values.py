@@ -7,7 +7,7 @@ import math
 from matplotlib.figure import Figure
 
 from jadcop._plots._canvas import BLUE, MUTED, PALETTE, Canvas, short, text_width, tint
-from jadcop._result import Result
+from jadcop._result import Result, result_rows
 
 _MOST_VALUES = 400
 _ROW = 18
@@ -17,7 +17,7 @@ def draw(result: Result, title: str | None) -> Figure:
     assignment = result.assignment or {}
     pairs = [(short(name), short(value)) for name, value in assignment.items()][:_MOST_VALUES]
     canvas = Canvas()
-    subtitle = ", ".join(f"{name} {value}" for name, value in result._summary())
+    subtitle = ", ".join(f"{name} {value}" for name, value in result_rows(result))
     if len(pairs) < len(assignment):
         subtitle += f"; the first {len(pairs)} of {len(assignment):,} variables"
     if not pairs:

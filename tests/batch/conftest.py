@@ -4,7 +4,7 @@ import pytest
 @pytest.fixture
 def compilations():
     """A list that gains an entry whenever a batched program is compiled."""
-    from einsum_plans._running import sharded
+    from einsum_plans._running.batches import sharded as sharded
 
     seen, original = [], sharded.block_function
 

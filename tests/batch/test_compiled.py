@@ -9,8 +9,8 @@ import pytest
 import jadcop
 from einsum_plans._plans.layout import lay_out
 from einsum_plans._plans.program import lower
-from einsum_plans._running.blocks import Packing
-from einsum_plans._running.sharded import block_function
+from einsum_plans._running.batches.blocks import Packing
+from einsum_plans._running.batches.sharded import block_function
 from jadcop import generators
 from tests.batch.draws import assert_optimal, draw, member, small_problem
 from tests.oracle import KINDS, random_problem

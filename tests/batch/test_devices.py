@@ -14,16 +14,16 @@ from einsum_plans._kernels import xla_kernel
 from einsum_plans._plans.layout import Signature, lay_out
 from einsum_plans._plans.program import lower
 from einsum_plans._running import traced
-from einsum_plans._running.blocks import Block, Packing
+from einsum_plans._running.batches.blocks import Block, Packing
+from einsum_plans._running.batches.sharded import block_function
 from einsum_plans._running.compiled import exactly_on
-from einsum_plans._running.sharded import block_function
 from einsum_plans._tables.numbers import Numbers, narrowest
 from jadcop import generators
 from tests.batch.draws import assert_optimal, draw, small_problem
 
 SHARDED = """
 import jax, jadcop
-from einsum_plans._running import sharded
+from einsum_plans._running.batches import sharded as sharded
 from tests.batch.draws import assert_optimal, draw, small_problem
 
 used, wait = [], sharded.Running.wait

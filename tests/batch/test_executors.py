@@ -131,7 +131,7 @@ def test_each_dask_worker_compiles_once(client):
         assert_optimal(problem, tables, solver(tables))
 
     def compiled_programs():
-        from einsum_plans._running.sharded import _compiled
+        from einsum_plans._running.batches.sharded import _compiled
 
         return _compiled.cache_info().misses
 

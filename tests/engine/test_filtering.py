@@ -6,13 +6,13 @@ import pytest
 
 import einsum_plans
 from einsum_plans._orders.planner import Planner
-from einsum_plans._running.joining import Table
 from einsum_plans._search.costs import as_costs
 from einsum_plans._search.filtering import Filter, partials
 from einsum_plans._search.filtering.bounds import compute_bounds, partition
 from einsum_plans._search.filtering.frontier import Sweep
 from einsum_plans._search.shifting import drop_dominated, shift_costs
 from einsum_plans._tables.numbers import as_table, encode
+from einsum_plans._tables.table import Table
 from einsum_plans._watch import OutOfTime, Watch
 from tests.engine.contractions import by_definition, total_at
 from tests.oracle import KINDS, random_table

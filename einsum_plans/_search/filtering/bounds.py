@@ -1,47 +1,31 @@
-"""Mini-bucket elimination with moment matching: a lower bound for every partial assignment."""
+"""Mini-bucket elimination with moment matching: a lower bound for every partial assignment.
+
+Exact elimination joins all the tables of a variable. Here they are joined in parts, and each part
+takes its own minimum, which can only give less. Before that, the parts are made to agree on what
+each of the variable's values is worth. A part's join less its minimum is a regret table. The
+invariant is that every assignment costs exactly `least` plus its entries in all the regret tables.
+
+The tables [[0, 2], [3, 3]] on (x, y) and [[4, 4], [1, 0]] on (x, z) value x at [0, 3] and [4, 0].
+Matched, they value it at [2, 1] and [2, 2], and their minima give a bound of 3 instead of 0.
+
+This file computes the bounds in NumPy, and `compiled/bounds.py` under XLA.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from einsum_plans._kernels import numpy_kernel
-from einsum_plans._running.joining import Table, join
-from einsum_plans._tables.network import Label, Scope
+from einsum_plans._running.hardware import NUMPY_ONLY
+from einsum_plans._running.joining import join
+from einsum_plans._search.filtering.partition import Partition
+from einsum_plans._tables.network import Scope
 from einsum_plans._tables.numbers import Numbers
+from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
-
-
-class Part(NamedTuple):
-    """A mini-bucket: the tables that it joins, and the axes of the message that it makes."""
-
-    members: tuple[int, ...]
-    scope: Scope
-
-
-class Bucket(NamedTuple):
-    """It is `exact` if neither it nor any bucket that feeds it was split."""
-
-    variable: Label
-    parts: tuple[Part, ...]
-    exact: bool
-
-
-@dataclass(frozen=True)
-class Partition:
-    """Tables are numbered as in a network. `stored` counts the entries that the bounds keep."""
-
-    buckets: tuple[Bucket, ...]
-    cells: int
-    stored: int
-
-    @property
-    def width(self) -> int:
-        return max((len(p.scope) for bucket in self.buckets for p in bucket.parts), default=0)
 
 
 @dataclass(frozen=True)
@@ -53,73 +37,23 @@ class Bounds:
     """
 
     least: int
-    regrets: dict[Label, list[Table]]
-    exact: dict[Label, list[Table]]
+    regrets: dict[int, list[Table]]
+    exact: dict[int, list[Table]]
     numbers: Numbers
 
-    def complete(self, values: dict[Label, int]) -> dict[Label, int]:
+    def regret(self, variable: int, values: Mapping[int, int]) -> int:
+        tables = self.regrets[variable]
+        return sum(array.item(*[values[v] for v in scope]) for scope, array in tables)
+
+    def complete(self, values: dict[int, int]) -> dict[int, int]:
         for variable, tables in reversed(self.exact.items()):
             total = numpy_kernel.add([table.at(values).array for table in tables], self.numbers)
             values[variable] = int(total.argmin())
         return values
 
 
-def partition(
-    scopes: Sequence[Scope], sizes: Mapping[Label, int], order: Sequence[Label], cap: int
-) -> Partition:
-    """Split each bucket into joins of at most `cap` entries, or of one table if that is larger."""
-    position = {variable: at for at, variable in enumerate(order)}
-    scopes = list(scopes)
-    entries = [math.prod([sizes[v] for v in scope]) for scope in scopes]
-    waiting: list[list[int]] = [[] for _ in order]
-    for table, scope in enumerate(scopes):
-        waiting[min([position[v] for v in scope])].append(table)
-    inexact: set[int] = set()
-    buckets, cells, stored = [], 0, 0
-    for variable, tables in zip(order, waiting, strict=True):
-        if not tables:
-            continue
-        groups = _pack(sorted(tables, key=lambda table: -entries[table]), scopes, sizes, cap)
-        exact = len(groups) == 1 and inexact.isdisjoint(tables)
-        parts = []
-        for members, axes, size in groups:
-            # The largest table's axes go last, where NumPy runs through them fastest.
-            scope = tuple([v for v in reversed(axes) if v != variable])
-            if scope:
-                waiting[min([position[v] for v in scope])].append(len(scopes))
-            if not exact:
-                inexact.add(len(scopes))
-            scopes.append(scope)
-            entries.append(size // sizes[variable])
-            parts.append(Part(tuple(members), scope))
-            cells += size
-            stored += entries[-1] + (0 if exact else size)
-        buckets.append(Bucket(variable, tuple(parts), exact))
-    return Partition(tuple(buckets), cells, stored)
-
-
-def _pack(
-    tables: list[int], scopes: list[Scope], sizes: Mapping[Label, int], cap: int
-) -> list[list[Any]]:
-    """Put each table, largest first, where it adds least. A group is [tables, axes, entries]."""
-    groups: list[list[Any]] = []
-    for table in tables:
-        scope, best, least = scopes[table], None, 0
-        for group in groups:
-            growth = math.prod([sizes[v] for v in scope if v not in group[1]])
-            if (growth == 1 or growth * group[2] <= cap) and (best is None or growth < least):
-                best, least = group, growth
-        if best is None:
-            best, least = [[], {}, 1], math.prod([sizes[v] for v in scope])
-            groups.append(best)
-        best[0].append(table)
-        best[1].update(dict.fromkeys(reversed(scope)))
-        best[2] *= least
-    return groups
-
-
 def compute_bounds(
-    split: Partition, given: Sequence[Table], numbers: Numbers, jit: Any, watch: Watch
+    split: Partition, given: Sequence[Table], numbers: Numbers, watch: Watch
 ) -> Bounds:
     tables = dict(enumerate(given))
     made, least = len(given), 0
@@ -128,10 +62,10 @@ def compute_bounds(
         members = [[tables.pop(member) for member in part.members] for part in parts]
         if is_exact:
             exact[variable] = members[0]
-            messages = [join(members[0], parts[0].scope, numbers, jit)]
+            messages = [join(members[0], parts[0].scope, numbers, NUMPY_ONLY)]
         else:
             joins = [
-                _joined(own, (variable, *part.scope), numbers, jit)
+                _joined(own, (variable, *part.scope), numbers)
                 for own, part in zip(members, parts, strict=True)
             ]
             if len(joins) > 1:
@@ -150,10 +84,7 @@ def compute_bounds(
     return Bounds(least, regrets, exact, numbers)
 
 
-def _joined(tables: list[Table], scope: Scope, numbers: Numbers, jit: Any) -> Table:
-    # Storing a join is bound by memory, where XLA gains too little to repay its compilation.
-    if jit is True:
-        return join(tables, scope, numbers, jit)
+def _joined(tables: list[Table], scope: Scope, numbers: Numbers) -> Table:
     return Table(scope, numpy_kernel.joined([table.spread(scope) for table in tables], numbers))
 
 

@@ -1,119 +1,135 @@
-"""Filtering on an executor: a search for each slice, under the best total known when it starts."""
+"""Filtering on an executor: a few variables are fixed, and each choice of values is a slice.
+
+A round gives every open slice the same time, under the best total so far. A slice that is not done
+by then reports its best assignment and its bound, and starts again in a longer round.
+"""
 
 from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._orders.planner import Planner, is_searched
+from einsum_plans._orders import Order
+from einsum_plans._orders.planner import Planner
 from einsum_plans._running.cuts import Cut, shallowest_cut
-from einsum_plans._running.devices import first_device, portable_device
-from einsum_plans._running.workers import Workers, usable_here
-from einsum_plans._search.filtering import Filter
-from einsum_plans._tables.network import Label, eliminate_in_order
-from einsum_plans._tables.numbers import Numbers
+from einsum_plans._running.hardware import Hardware
+from einsum_plans._running.workers import Workers
+from einsum_plans._search.filtering.rounds import NAME, Filtering
+from einsum_plans._search.standing import Standing, Work
+from einsum_plans._tables.network import eliminate_in_order
+from einsum_plans._tables.objective import Index, objective_of
 from einsum_plans._watch import OutOfTime, Watch
-from jadcop._planning import Preparation
 
+_FIRST_SECONDS = 1.0
+_GROWTH = 4
 # A worker stops early enough for its best assignment to arrive within the time limit.
 _SHARE_OF_TIME = 0.9
 
 
 @dataclass(frozen=True)
-class _Searches:
+class _Slices:
     cut: Cut
-    numbers: Numbers
-    tables: Sequence[np.ndarray]
-    order: Any
+    tables: list[np.ndarray]
+    order: Order
     seed: int
-    memory: int
     may_eliminate: bool
-    jit: Any
-    device: Any
+    hardware: Hardware
+
+
+class _Task(NamedTuple):
+    """Look for totals below `slack`, for so many counted seconds and at most `time_limit`."""
+
+    number: int
+    slack: int
+    seconds: float
+    time_limit: float
 
 
 class _Found(NamedTuple):
-    values: dict[Label, int] | None
-    upper: float
+    best: Index | None
+    total: float
     lower: float
-    width: int
-    cells: int
-    peak_bytes: int
+    work: Work
 
 
-class SpreadFilter:
-    """Stands in for a `Filter`, and has its attributes."""
+class SpreadFiltering:
+    """Stands in for a `Filtering`."""
 
-    def __init__(self, prepared: Preparation, worst: float):
-        self._prepared, self._worst = prepared, worst
-        self._workers = Workers(prepared.options.executor)
-        network = eliminate_in_order(prepared.scopes, prepared.sizes, prepared.planner.order)
-        self._cut = shallowest_cut(network, self._workers.count)
-        floor = sum(table.item(table.argmin()) for table in prepared.encoded.tables)
-        self._lowers = [floor] * self._cut.count
-        self.values: dict[Label, int] | None = None
-        self.upper: float = math.inf
-        self.ended_plainly = False
-        self.width = self.cells = self.peak_bytes = 0
-
-    @property
-    def lower(self) -> float:
-        return min(self.upper, *self._lowers)
-
-    def solve(self, may_eliminate: bool) -> None:
-        prepared, cut = self._prepared, self._cut
-        options, encoded, watch = prepared.options, prepared.encoded, prepared.watch
-        shared = _Searches(
+    def __init__(
+        self,
+        standing: Standing,
+        planner: Planner,
+        hardware: Hardware,
+        may_eliminate: bool,
+        watch: Watch,
+    ):
+        assert hardware.executor is not None
+        self._standing, self._watch, self._costs = standing, watch, standing.costs
+        self._workers, costs = Workers(hardware.executor), self._costs
+        order = [standing.number[label] for label in planner.order]
+        cut = shallowest_cut(
+            eliminate_in_order(costs.scopes, costs.sizes, order), self._workers.count
+        )
+        self._slices = _Slices(
             cut,
-            encoded.numbers,
-            encoded.tables,
-            "auto" if is_searched(options.order) else prepared.planner.order,
-            options.seed,
-            self._workers.memory_each(options.memory_limit),
+            [table.array for table in costs.tables],
+            "auto" if planner.is_searching else order,
+            planner.seed,
             may_eliminate,
-            options.jit,
-            portable_device(options.device),
+            hardware.for_worker(self._workers.memory_each(hardware.memory_limit)),
         )
+        self._lowers = [0] * cut.count
+        self.next_seconds, self.seconds, self.proven = _FIRST_SECONDS, 0.0, 0
+
+    def round(self) -> None:
+        standing, costs, cut, watch = self._standing, self._costs, self._slices.cut, self._watch
+        # Every slice gets the same limit, so that none depends on who finished first.
+        slack = standing.ceiling - costs.constant
+        waiting = [number for number, lower in enumerate(self._lowers) if lower < slack]
         tasks = (
-            (number, min(self._worst, self.upper), _SHARE_OF_TIME * watch.remaining)
-            for number in range(cut.count)
+            _Task(n, slack, self.next_seconds, _SHARE_OF_TIME * watch.remaining) for n in waiting
         )
-        watch.begin("filtering", cut.count)
-        best = cut.count
-        for (number, _, _), found in self._workers.run(_search, shared, tasks, watch, queued=0):
-            self._lowers[number] = max(self._lowers[number], found.lower)
-            if found.values is not None and (found.upper, number) < (self.upper, best):
-                self.values, self.upper, best = cut.index(number, found.values), found.upper, number
-            self.width, self.cells = max(self.width, found.width), self.cells + found.cells
-            self.peak_bytes = max(self.peak_bytes, found.peak_bytes)
-            watch.tick(1)
-        if self.lower < self.upper:
-            raise OutOfTime
+        watch.begin("filtering", len(waiting))
+        finds = []
+        try:
+            for task, found in self._workers.run(_search, self._slices, tasks, watch, queued=0):
+                lower = int(min(found.lower, slack))
+                self._lowers[task.number] = max(self._lowers[task.number], lower)
+                if found.best is not None:
+                    finds.append((int(found.total), task.number, found.best))
+                standing.count(NAME, found.work.peak_bytes, found.work.width, found.work.cells)
+                watch.tick(1)
+        finally:
+            if finds:
+                total, number, index = min(finds)
+                standing.offer(costs, total, cut.index(number, index))
+            self.proven = costs.constant + min(self._lowers)
+            standing.prove(self.proven, NAME)
+        self.seconds, self.next_seconds = (
+            self.seconds + self.next_seconds,
+            _GROWTH * self.next_seconds,
+        )
+
+    def release(self) -> None:
+        self._standing.count(NAME, 0)
 
 
-def _search(shared: _Searches, task: tuple[int, float, float]) -> _Found:
-    number, worst, seconds = task
-    scopes, sizes = shared.cut.network.scopes, shared.cut.network.sizes
-    jit, device = usable_here(shared.jit, shared.device)
-    watch = Watch(seconds)
-    search = Filter(
-        scopes,
-        sizes,
-        [np.array(view) for view in shared.cut.tables(shared.tables, number)],
-        shared.numbers,
-        Planner(scopes, sizes, (), shared.order, shared.seed, watch),
-        worst=worst,
-        memory=shared.memory,
-        jit=jit,
-        device=first_device(device),
-        watch=watch,
-    )
+def _search(slices: _Slices, task: _Task) -> _Found:
+    scopes, sizes = slices.cut.network.scopes, slices.cut.network.sizes
+    tables = [np.array(view) for view in slices.cut.tables(slices.tables, task.number)]
+    objective = objective_of(scopes, sizes, tables, cutoff=task.slack)
+    standing, watch = Standing(objective), Watch(task.time_limit)
     with contextlib.suppress(OutOfTime):
-        search.solve(shared.may_eliminate)
-    counts = (search.width, search.cells, search.peak_bytes)
-    return _Found(search.values, search.upper, search.lower, *counts)
+        planner = Planner(scopes, sizes, (), slices.order, slices.seed, watch)
+        hardware = slices.hardware.in_worker()
+        filtering = Filtering(standing, planner, hardware, slices.may_eliminate, watch)
+        while not standing.is_settled and filtering.seconds < task.seconds:
+            filtering.round()
+    total, lower = objective.value(standing.upper), objective.value(standing.lower)
+    if total is None:
+        return _Found(None, math.inf, math.inf if lower is None else lower, standing.work)
+    return _Found(standing.index, total, total if lower is None else lower, standing.work)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from einsum_plans._errors import PlanError
+from einsum_plans._tables.network import Label
 from einsum_plans._tables.numbers import as_table, is_integral
-from jadcop._errors import InputError
-from jadcop._problem import Problem
+from einsum_plans._tables.objective import Objective
 
 _FLOAT_EXACT = 2**53
 _INT64_LARGEST = 2**63 - 1
@@ -19,47 +20,44 @@ _INT64_LARGEST = 2**63 - 1
 
 @dataclass(frozen=True)
 class Structure:
-    """A problem without its numbers. A scope lists places in `names`."""
+    """An objective without its numbers. A scope lists places in `labels`."""
 
-    names: tuple[str, ...]
+    labels: tuple[Label, ...]
     sizes: tuple[int, ...]
     scopes: tuple[tuple[int, ...], ...]
     maximise: bool
-    bound: float | None
+    cutoff: float | None
 
     @classmethod
-    def of(cls, problem: Problem) -> Structure:
-        place = {name: at for at, name in enumerate(problem.variables)}
-        sizes = tuple([len(variable.values) for variable in problem.variables.values()])
-        scopes = tuple([tuple([place[name] for name in cost.scope]) for cost in problem.costs])
-        return cls(tuple(place), sizes, scopes, problem.objective == "max", problem.bound)
+    def of(cls, objective: Objective) -> Structure:
+        place = {label: at for at, label in enumerate(objective.sizes)}
+        scopes = tuple([tuple([place[label] for label in scope]) for scope in objective.scopes])
+        sizes = tuple(objective.sizes.values())
+        return cls(tuple(place), sizes, scopes, objective.encoded.maximise, objective.cutoff)
 
     @property
     def forbidden(self) -> float:
         return -math.inf if self.maximise else math.inf
 
-    def stacked(self, tables: Iterable[Any]) -> list[np.ndarray]:
+    def stacked(self, tables: Iterable[ArrayLike]) -> list[np.ndarray]:
         """A caller's tables as NumPy arrays of the right shapes, uncopied where they can be."""
-        if not isinstance(tables, Iterable) or isinstance(tables, str | Mapping | Problem):
-            raise InputError(
-                f"expected a list of arrays, one for each add_cost call, not {tables!r:.60}"
-            )
+        if not isinstance(tables, Iterable) or isinstance(tables, str | Mapping):
+            raise PlanError(f"expected a list of arrays, one for each table, not {tables!r:.60}")
         given = list(tables)
         if len(given) != len(self.scopes):
-            raise InputError(
-                f"expected {len(self.scopes)} arrays, one for each add_cost call, "
-                f"but got {len(given)}"
+            raise PlanError(
+                f"expected {len(self.scopes)} arrays, one for each table, but got {len(given)}"
             )
         if not given:
-            raise InputError("the problem has no costs, so there is nothing to stack")
+            raise PlanError("there are no tables, so there is nothing to stack")
         arrays = [self._array(at, table) for at, table in enumerate(given)]
         for at, (array, scope) in enumerate(zip(arrays, self.scopes, strict=True)):
             shape = [self.sizes[place] for place in scope]
             if array.ndim != len(shape) + 1 or list(array.shape[1:]) != shape:
                 wanted = ", ".join(map(str, ["batch", *shape]))
-                raise InputError(f"{self._place(at)} has shape {array.shape}, not ({wanted})")
+                raise PlanError(f"{self._place(at)} has shape {array.shape}, not ({wanted})")
             if len(array) != len(arrays[0]):
-                raise InputError(
+                raise PlanError(
                     f"{self._place(at)} has {len(array)} members, but table 0 has {len(arrays[0])}"
                 )
             if array.dtype.kind == "f" and array.size:
@@ -67,7 +65,7 @@ class Structure:
         return arrays
 
     def widened(self, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Some members of `stacked` arrays, with entries as a Problem would store them."""
+        """Some members of `stacked` arrays, with entries as `as_table` stores them."""
         tables = list(map(as_table, arrays))
         if self.maximise:
             for at, table in enumerate(tables):
@@ -89,24 +87,24 @@ class Structure:
                 is_finite = entry != self.forbidden
                 entries[at], allowed = np.where(is_finite, entry, 0), allowed & is_finite
         totals = _whole_sum(entries) if all(map(is_integral, entries)) else _real_sum(entries)
-        if self.bound is not None:
+        if self.cutoff is not None:
             # As Python numbers, because NumPy would round an integer to compare it with a float.
             exact = totals.astype(object)
-            allowed &= exact > self.bound if self.maximise else exact < self.bound
+            allowed &= exact > self.cutoff if self.maximise else exact < self.cutoff
         if is_real or not allowed.all():
             totals = _with_room_for_infinity(np.where(allowed, totals, 0))
             totals[~allowed] = self.forbidden
         return totals
 
-    def _array(self, at: int, table: Any) -> np.ndarray:
+    def _array(self, at: int, table: ArrayLike) -> np.ndarray:
         try:
             if hasattr(table, "dtype") and (array := np.asarray(table)).dtype.kind in "biuf":
                 return array
             array = as_table(table)
         except ValueError as error:
-            raise InputError(f"{self._place(at)}: {error}") from None
+            raise PlanError(f"{self._place(at)}: {error}") from None
         except TypeError:
-            raise InputError(
+            raise PlanError(
                 f"{self._place(at)} has no concrete values; "
                 "under jit, vmap or grad, use einsum_plans.plan"
             ) from None
@@ -120,10 +118,10 @@ class Structure:
         if least != least or (least == -math.inf and not self.maximise):
             member = np.argwhere(array != array if least != least else array == least)[0, 0]
             fault = "NaN" if least != least else "-inf, so no least total exists"
-            raise InputError(f"{self._place(at)}: member {member} holds {fault}")
+            raise PlanError(f"{self._place(at)}: member {member} holds {fault}")
 
     def _place(self, at: int) -> str:
-        return f"table {at}, on ({', '.join(self.names[place] for place in self.scopes[at])})"
+        return f"table {at}, on ({', '.join(str(self.labels[place]) for place in self.scopes[at])})"
 
 
 def joined_costs(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -138,7 +136,7 @@ def _with_room_for_infinity(totals: np.ndarray) -> np.ndarray:
     return totals.astype(np.float64 if is_exact else object)
 
 
-def _largest(numbers: np.ndarray) -> Any:
+def _largest(numbers: np.ndarray) -> float:
     low, high = numbers.item(numbers.argmin()), numbers.item(numbers.argmax())
     return max(-low, high)
 

@@ -18,7 +18,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from einsum_plans._plans.program import Program
 from einsum_plans._running import traced
-from einsum_plans._running.blocks import Block
+from einsum_plans._running.batches.blocks import Block
 from einsum_plans._running.compiled import exactly_on
 from einsum_plans._tables.numbers import Numbers
 
@@ -39,7 +39,7 @@ def block_function(program: Program, numbers: Numbers, block: Block) -> tuple[An
     def member(row: jax.Array) -> tuple[jax.Array, jax.Array]:
         spans = zip(itertools.pairwise(edges), shapes, strict=True)
         tables = [row[start:stop].reshape(shape) for (start, stop), shape in spans]
-        return traced.argmin(program, numbers, tables)
+        return traced.argmin(program, numbers, tables, block.devices[0].platform)
 
     def rounds(rows: jax.Array, count: jax.Array) -> Any:
         def one_round(at: jax.Array, answers: Any) -> Any:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from einsum_plans._plans.cost_model import HOST, DeviceRates
+from einsum_plans._plans.dispatch import as_float
 from einsum_plans._plans.memory import peak_bytes
 from einsum_plans._plans.program import Program
 from einsum_plans._plans.slicing import fit, fit_if_cheap
@@ -28,10 +30,6 @@ _BLOCK_CELLS = 1 << 31
 _MOST_ROUNDS = 64
 # XLA plans its own buffers, and a batched backtrace copies some.
 _MEMORY_MARGIN = 2
-# Rough seconds on a two-core CPU.
-COMPILE_A_STEP = 0.15
-_SECONDS_A_CELL = 1.5e-10
-_SECONDS_AN_ENTRY = 3e-9
 
 
 class Block(NamedTuple):
@@ -125,7 +123,7 @@ class Batched:
 
     def start(self, tables: Sequence[np.ndarray], members: int) -> Any:
         """Start on at most a block of encoded members. The result's `wait` gives the answers."""
-        from einsum_plans._running.sharded import Running
+        from einsum_plans._running.batches.sharded import Running
 
         rows = self._packing.pack(tables, self._numbers, self.block.members)
         return Running(self.program, self._numbers, self.block, rows, members)
@@ -147,18 +145,14 @@ def encode_block(tables: Sequence[np.ndarray], maximise: bool, worst: float | No
     return replace(encoded, tables=wider, numbers=NARROWEST)
 
 
-def compile_seconds(program: Program) -> float:
-    return COMPILE_A_STEP * sum(action == "compute" for action, _, _ in program.backtrace)
+def compile_seconds(program: Program, rates: DeviceRates) -> float:
+    return rates.compile_batch_step * sum(action == "compute" for action, _, _ in program.backtrace)
 
 
-def cell_seconds(cells: int) -> float:
-    return min(cells, 10**100) * _SECONDS_A_CELL
-
-
-def member_seconds(network: Network) -> float:
+def member_seconds(network: Network, rates: DeviceRates) -> float:
     """The predicted time of one member of a compiled batch, with its encoding."""
     given = sum(map(network.entries, network.scopes))
-    return cell_seconds(network.cells) + given * _SECONDS_AN_ENTRY
+    return as_float(network.cells) * rates.batch_cell + given * HOST.batch_entry
 
 
 def _power_of_two(most: int) -> int:

@@ -3,66 +3,86 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from einsum_plans._errors import PlanTooLargeError
-from einsum_plans._orders.planner import Planner, is_searched
-from einsum_plans._orders.polish import polished
+from einsum_plans._plans.cost_model import HOST
 from einsum_plans._plans.program import Program
 from einsum_plans._plans.slicing import fit
-from einsum_plans._running.blocks import NARROWEST, Batched, encode_block, member_seconds
+from einsum_plans._running.batches.blocks import (
+    NARROWEST,
+    Batched,
+    compile_seconds,
+    encode_block,
+    member_seconds,
+)
+from einsum_plans._running.batches.structure import Structure, joined_costs
 from einsum_plans._running.cuts import SHORT_CELLS
-from einsum_plans._running.devices import devices_to_shard, first_device, portable_device
+from einsum_plans._running.devices import devices_to_shard
+from einsum_plans._running.elimination import Elimination
+from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.host import Host
-from einsum_plans._running.workers import usable_here
+from einsum_plans._running.workers import TASK_BYTES, Workers
 from einsum_plans._tables.network import Network
 from einsum_plans._tables.numbers import Encoded, Numbers
+from einsum_plans._tables.objective import Objective
 from einsum_plans._watch import Watch
-from jadcop._batch._structure import Structure, joined_costs
-from jadcop._errors import LimitError
-from jadcop._plan import Plan
-from jadcop._planning import Preparation
 
-# Each of the two order searches gets this share of the time that the members are predicted to take.
-_SEARCH_SHARE = 0.1
-_LONGEST_SEARCH_SECONDS = 3.0
+_TASKS_EACH = 4
 
 Answers = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
-class Engine:
+class BatchRunner:
     """`network` takes the structure's tables, then `extra`, which every member has alike.
 
-    Without `is_compiled`, members run one after another, and `jit` applies to their steps.
+    It is unsliced, because each number type needs slices of its own. Without `is_compiled`,
+    members run one after another, and `jit` applies to their steps.
     """
 
     structure: Structure
     network: Network
     extra: tuple[np.ndarray, ...]
-    memory: int
-    jit: Any
-    device: Any
+    hardware: Hardware
     is_compiled: bool
-    _fitted: dict[Any, Any] = field(default_factory=dict, init=False)
+    _fitted: dict[Hashable, Batched | Program] = field(default_factory=dict, init=False)
 
-    def for_workers(self, memory: int) -> Engine:
-        return replace(self, memory=memory, device=portable_device(self.device))
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_fitted": {}}
 
-    def in_worker(self) -> Engine:
-        jit, device = usable_here(self.jit, self.device)
-        return self if jit else replace(self, jit=False, device=device, is_compiled=False)
+    def __call__(self, tables: Iterable[ArrayLike], watch: Watch) -> Answers:
+        """Each member's optimum and its indices, from tables with a leading axis of members."""
+        arrays = self.structure.stacked(tables)
+        if not len(arrays[0]):
+            return np.zeros(0, np.int64), np.zeros((0, len(self.structure.labels)), np.int32)
+        watch.begin("solving the batch", len(arrays[0]))
+        if self.hardware.executor is None:
+            return self.solve(arrays, watch)
+        return self._spread(arrays, Workers(self.hardware.executor), watch)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "device": portable_device(self.device), "_fitted": {}}
+    def in_worker(self) -> BatchRunner:
+        hardware = self.hardware.in_worker()
+        return self if hardware.jit else replace(self, hardware=hardware, is_compiled=False)
+
+    def quickest(
+        self, elimination: Elimination, members: int, workers: int
+    ) -> tuple[BatchRunner, float]:
+        """Compiled or not, whichever suits so many members, and the predicted time of each."""
+        hardware, program = self.hardware, elimination.fitted.program
+        compiling = compile_seconds(program, hardware.rates) * workers
+        compiled = member_seconds(self.network, hardware.rates) + compiling / members
+        on_host = elimination.seconds(hardware) + HOST.step * len(program.network.steps)
+        is_compiled = hardware.jit is True or (bool(hardware.jit) and compiled < on_host)
+        return replace(self, is_compiled=is_compiled), compiled if is_compiled else on_host
 
     def solve(self, arrays: Sequence[np.ndarray], watch: Watch) -> Answers:
         """The costs and values of one or more members, given as `Structure.stacked` arrays."""
-        costs, values = [], np.empty((len(arrays[0]), len(self.structure.names)), np.int32)
+        costs, values = [], np.empty((len(arrays[0]), len(self.structure.labels)), np.int32)
         done, running = 0, None
         # A block is finished only once the next has started, so the host and the devices overlap.
         for started in self._started(arrays, watch):
@@ -74,6 +94,24 @@ class Engine:
                 watch.tick(len(own))
             running = started
         return joined_costs(costs), values
+
+    def _spread(self, arrays: Sequence[np.ndarray], workers: Workers, watch: Watch) -> Answers:
+        each = self.hardware.for_worker(workers.memory_each(self.hardware.memory_limit))
+        members = len(arrays[0])
+        most = max(TASK_BYTES * members // sum(array.nbytes for array in arrays), 1)
+        length = min(most, math.ceil(members / (_TASKS_EACH * workers.count)))
+        tasks = (
+            (first, [array[first : first + length] for array in arrays])
+            for first in range(0, members, length)
+        )
+        parts = {}
+        for (first, own), answers in workers.run(
+            _solve_part, replace(self, hardware=each), tasks, watch
+        ):
+            parts[first] = answers
+            watch.tick(len(own[0]))
+        costs, values = zip(*[parts[first] for first in sorted(parts)], strict=True)
+        return joined_costs(costs), np.concatenate(values)
 
     def _started(
         self, arrays: Sequence[np.ndarray], watch: Watch
@@ -95,7 +133,7 @@ class Engine:
     def _encoded(self, tables: list[np.ndarray]) -> Encoded:
         structure = self.structure
         extra = [np.broadcast_to(table, (len(tables[0]), *table.shape)) for table in self.extra]
-        return encode_block([*tables, *extra], structure.maximise, structure.bound)
+        return encode_block([*tables, *extra], structure.maximise, structure.cutoff)
 
     def _start(
         self, tables: list[np.ndarray], encoded: Encoded, members: int, watch: Watch
@@ -104,11 +142,11 @@ class Engine:
         if isinstance(runner, Batched):
             running = runner.start(encoded.tables, count)
             return lambda: self._scored(tables, encoded, *running.wait())
-        device, quiet = first_device(self.device), Watch(watch.remaining)
+        quiet = Watch(watch.remaining)
         totals, values = [], []
         for member in range(count):
             own = [table[member, ...] for table in encoded.tables]
-            total, index = Host(runner, encoded.numbers, own, self.jit, quiet, device).argmin()
+            total, index = Host(runner, encoded.numbers, own, self.hardware, quiet).argmin()
             totals.append(total)
             values.append(list(index.values()))
         found = np.array(totals, encoded.numbers.dtype), np.array(values, np.int32)
@@ -120,7 +158,7 @@ class Engine:
         """The kernels' answers, with costs taken from the caller's own tables."""
         structure = self.structure
         place = {label: at for at, label in enumerate(self.network.sizes)}
-        values = found[:, [place[name] for name in structure.names]]
+        values = found[:, [place[name] for name in structure.labels]]
         costs = structure.costs(tables, values)
         is_feasible = costs != structure.forbidden
         if encoded.numbers.top is not None:
@@ -136,54 +174,41 @@ class Engine:
         if isinstance(runner, Batched):
             return runner.block.members
         given = sum(map(self.network.entries, self.network.scopes))
-        affordable = self.memory // 8 // (8 + numbers.itemsize) // given
-        return max(min(affordable, math.ceil(0.1 / member_seconds(self.network)), 64), 1)
+        affordable = self.hardware.memory // 8 // (8 + numbers.itemsize) // given
+        return max(
+            min(affordable, math.ceil(0.1 / member_seconds(self.network, self.hardware.rates)), 64),
+            1,
+        )
 
     def _runner(self, numbers: Numbers, members: int) -> Batched | Program:
         # A compiled member cannot be interrupted, so a long one runs step by step.
         if not self.is_compiled or numbers.dtype.hasobject or self.network.cells > SHORT_CELLS:
             # The sentinel of Python integers varies, and does not change what fits.
-            key: Any = numbers.itemsize
+            key: Hashable = numbers.itemsize
         else:
-            devices = devices_to_shard(self.device)
+            devices = devices_to_shard(self.hardware.device)
             key = (numbers, tuple(devices), 0 if devices[0].platform == "cpu" else members)
         if key not in self._fitted:
             try:
                 self._fitted[key] = (
-                    Batched(self.network, numbers, self.memory, devices, members)
+                    Batched(self.network, numbers, self.hardware.memory, devices, members)
                     if isinstance(key, tuple)
-                    else fit([self.network], numbers.itemsize, self.memory)
+                    else fit([self.network], numbers.itemsize, self.hardware.memory)
                 )
             except PlanTooLargeError as error:
-                raise LimitError(f"with costs of {numbers.itemsize} bytes, {error}") from None
+                raise PlanTooLargeError(
+                    f"with costs of {numbers.itemsize} bytes, {error}"
+                ) from None
         return self._fitted[key]
 
 
-def plan_engine(prepared: Preparation, members: int, is_compiled: bool) -> tuple[Plan, Engine]:
-    """Plan for about this many members. Raises LimitError where one alone would be refused."""
-    options = prepared.options
-    if prepared.is_central:
-        _search_longer(prepared, members)
-    plan = prepared.plan()
-    if plan._refusal:
-        raise LimitError(plan._refusal)
-    # Unsliced, because each number type needs slices of its own.
-    schedule = plan._schedule
-    network = schedule.network if schedule else next(prepared.planner.networks())
-    extra = schedule.extra_tables if schedule else ()
-    structure, memory = Structure.of(prepared.problem), prepared.memory_limit
-    return plan, Engine(structure, network, extra, memory, options.jit, options.device, is_compiled)
+def runner_for(given: Objective, elimination: Elimination, hardware: Hardware) -> BatchRunner:
+    """Members replace the tables of `given`. The elimination's objective may have further ones."""
+    extra = tuple(elimination.objective.given[len(given.scopes) :])
+    return BatchRunner(
+        Structure.of(given), elimination.fitted.whole, extra, hardware, bool(hardware.jit)
+    )
 
 
-def _search_longer(prepared: Preparation, members: int) -> None:
-    """First for fewer cells, then for faster kernels."""
-    planner, options = prepared.planner, prepared.options
-    whole = next(planner.networks())
-    seconds = min(_SEARCH_SHARE * members * member_seconds(whole), _LONGEST_SEARCH_SECONDS)
-    planner.improve(seconds)
-    is_free = is_searched(options.order)
-    # A plan that may need slices keeps its planner, which has other orders for the slicer to try.
-    if is_free and options.jit and planner.cells * np.dtype(float).itemsize < prepared.memory_limit:
-        scopes, sizes = prepared.scopes, prepared.sizes
-        order = polished(scopes, sizes, planner.order, seconds, options.seed)
-        prepared.planner = Planner(scopes, sizes, (), order, options.seed, prepared.watch)
+def _solve_part(runner: BatchRunner, task: tuple[int, Sequence[np.ndarray]]) -> Answers:
+    return runner.in_worker().solve(task[1], Watch())

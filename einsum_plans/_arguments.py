@@ -1,0 +1,81 @@
+"""Checks of what callers pass to `plan`, `contract` and `minimize`."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from einsum_plans._errors import PlanError
+from einsum_plans._tables.network import Label, Scope
+from einsum_plans._tables.numbers import as_table
+
+_SEMIRINGS = ("min-plus", "max-plus")
+_FLOATS = (np.float32, np.float64)
+
+
+def check_semiring(semiring: str) -> None:
+    if semiring not in _SEMIRINGS:
+        known = ", ".join(_SEMIRINGS)
+        raise PlanError(f"unknown semiring {semiring!r}; the known ones are {known}")
+
+
+def check_time_limit(seconds: object) -> None:
+    if seconds is not None and (not isinstance(seconds, numbers.Real) or not float(seconds) >= 0):
+        raise PlanError(f"time_limit must be a number of seconds, not {seconds!r}")
+
+
+def check_structure(scopes: Sequence[Scope], sizes: Mapping[Label, int], output: Scope) -> None:
+    for label, size in sizes.items():
+        if not isinstance(size, numbers.Integral) or size < 1:
+            raise PlanError(f"the size of {label!r} must be a positive integer, not {size!r}")
+    for at, scope in enumerate((*scopes, output)):
+        for label in scope:
+            if label not in sizes or scope.count(label) > 1:
+                place = f"scope {at}" if at < len(scopes) else "the output"
+                if label in sizes:
+                    raise PlanError(f"{place} has the label {label!r} twice")
+                raise PlanError(f"{place} has the unknown label {label!r}, which has no size")
+
+
+def shape_of(table: ArrayLike) -> tuple[int, ...]:
+    return table.shape if hasattr(table, "shape") else np.asarray(table, object).shape
+
+
+def sizes_of(
+    scopes: Sequence[Sequence[Label]], shapes: Sequence[tuple[int, ...]], known: Mapping[Label, int]
+) -> dict[Label, int]:
+    """Each label's size: the known one, which the tables' shapes must agree with, or theirs."""
+    if len(scopes) != len(shapes):
+        raise PlanError(f"there are {len(scopes)} scopes, but {len(shapes)} tables")
+    sizes = dict(known)
+    for at, (scope, shape) in enumerate(zip(scopes, shapes, strict=True)):
+        if len(shape) != len(scope):
+            raise PlanError(f"table {at} has shape {shape}, but {scope!r} has {len(scope)} axes")
+        for label, size in zip(scope, shape, strict=True):
+            if sizes.setdefault(label, size) != size:
+                raise PlanError(f"{label!r} has size {size} in table {at}, not {sizes[label]}")
+    return sizes
+
+
+def checked_table(at: int, table: ArrayLike, maximise: bool) -> np.ndarray:
+    """The table in NumPy, without a copy if the kernels can take its type as it is."""
+    dtype = getattr(table, "dtype", np.dtype(object))
+    try:
+        array = np.asarray(table) if dtype.kind == "i" or dtype in _FLOATS else as_table(table)
+    except ValueError as error:
+        raise PlanError(f"table {at}: {error}") from None
+    except TypeError:
+        raise PlanError(
+            f"table {at} has no known values; under jit, vmap or grad, use a plan"
+        ) from None
+    if array.dtype.kind != "i" and array.size:
+        best = array.max() if maximise else array.min()
+        if best != best:
+            raise PlanError(f"table {at} holds NaN")
+        if best == (math.inf if maximise else -math.inf):
+            raise PlanError(f"table {at} holds {best}; only {-best} forbids an entry")
+    return array

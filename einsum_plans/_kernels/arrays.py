@@ -1,0 +1,102 @@
+"""The few array operations that NumPy and XLA spell differently, so that a search is written once.
+
+This file has NumPy's spelling, and `xla_arrays.py` has XLA's. A function that changes an array
+returns the new one, and the old one must not be used again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from types import ModuleType
+from typing import TypeVar
+
+import numpy as np
+
+from einsum_plans._tables.numbers import Array
+
+State = TypeVar("State")
+Result = TypeVar("Result")
+
+
+class Arrays:
+    xp: ModuleType = np
+    is_compiled = False
+
+    def repeat(
+        self, count: Array | int, turn: Callable[[Array, State], State], state: State
+    ) -> State:
+        for number in range(count):
+            state = turn(number, state)
+        return state
+
+    def repeat_as_kernel(
+        self, count: Array | int, turn: Callable[[Array, State], State], state: State
+    ) -> State:
+        """`repeat`, for turns made of many small operations. They may not sort or scatter."""
+        return self.repeat(count, turn, state)
+
+    def repeat_while(
+        self, goes_on: Callable[[State], Array], turn: Callable[[State], State], state: State
+    ) -> State:
+        while goes_on(state):
+            state = turn(state)
+        return state
+
+    def where(self, condition: Array, chosen: Array | int, other: Array | int) -> Array:
+        return np.where(condition, chosen, other)
+
+    def capped(self, array: Array, top: int) -> Array:
+        # NumPy vectorises a minimum of two arrays, but not one with a number.
+        cap = np.empty_like(array)
+        cap.fill(top)
+        return np.minimum(array, cap, out=cap)
+
+    def lifted(self, array: Array, condition: Array, low: int, high: int) -> Array:
+        """Entries lie in `low..high`, and become `high` where the condition holds."""
+        # Several times faster than `where`, whose branches the processor cannot predict.
+        floor = condition.astype(array.dtype)
+        floor *= high - low
+        floor += low
+        return np.maximum(array, floor, out=floor)
+
+    def take(self, array: Array, index: Array) -> Array:
+        """`array[index]`, for indices that are known to be in range."""
+        return array.take(index, axis=0)
+
+    def twice(self, array: Array) -> Array:
+        """Two copies, side by side along the last axis."""
+        both = np.empty((*array.shape[:-1], 2, array.shape[-1]), array.dtype)
+        both[..., 0, :] = array
+        both[..., 1, :] = both[..., 0, :]
+        return both.reshape(*array.shape[:-1], -1)
+
+    def put_columns(
+        self, array: Array, places: Array, source: Array, columns: Array, count: Array
+    ) -> Array:
+        """`array[places[i]] = source[..., columns[i]]` for each i below `count`."""
+        array[places[:count]] = np.moveaxis(source.take(columns[:count], axis=-1), -1, 0)
+        return array
+
+    def add_at(self, array: Array, index: Array, amounts: Array) -> Array:
+        np.add.at(array, index, amounts)
+        return array
+
+    def least_of_runs(self, array: Array, starts: Array, run_of: Array) -> Array:
+        """The minimum of each run of entries, given both where runs start and each entry's run."""
+        return np.minimum.reduceat(array, starts)
+
+    def capped_sum(self, array: Array, top: int) -> Array:
+        """The sum of non-negative entries along the first axis, or `top` if that is less."""
+        if array.dtype != np.int64:
+            wide = object if array.dtype.hasobject else np.int64
+            return np.minimum(array.sum(axis=0, dtype=wide), top).astype(array.dtype)
+        # The exact sum may wrap around, but only where the rough one is far above the cap.
+        is_over = array.sum(axis=0, dtype=np.float64) > 2.0 * top
+        return np.where(is_over, top, np.minimum(array.sum(axis=0), top))
+
+    def argmin(self, array: Array, axis: int) -> Array:
+        return array.argmin(axis).astype(np.int32)
+
+    def argsort(self, keys: Array) -> Array:
+        """A stable order of a short vector."""
+        return np.argsort(keys, kind="stable")

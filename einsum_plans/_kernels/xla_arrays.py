@@ -1,0 +1,190 @@
+"""`Arrays` under a JAX tracer, shaped for a CPU or for an accelerator."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+from einsum_plans._kernels.arrays import Arrays, Result, State
+from einsum_plans._plans.cost_model import rates_for
+from einsum_plans._tables.numbers import Array
+
+
+class XlaArrays(Arrays):
+    """For an accelerator, where an operation should be as wide as it can be."""
+
+    xp = jnp
+    is_compiled = True
+    is_serial = False
+
+    def repeat(
+        self, count: Array | int, turn: Callable[[Array, State], State], state: State
+    ) -> State:
+        def counted(both: tuple[Array, State]) -> tuple[Array, State]:
+            return both[0] + 1, turn(*both)
+
+        return lax.while_loop(lambda both: both[0] < count, counted, (np.int32(0), state))[1]
+
+    def repeat_while(
+        self, goes_on: Callable[[State], Array], turn: Callable[[State], State], state: State
+    ) -> State:
+        return lax.while_loop(goes_on, turn, state)
+
+    def where(self, condition: Array, chosen: Array | int, other: Array | int) -> Array:
+        # jnp.where is a call of its own, which is slower to trace.
+        dtype = jnp.result_type(chosen, other)
+        shape = jnp.broadcast_shapes(*map(jnp.shape, (condition, chosen, other)))
+        options = (jnp.broadcast_to(jnp.asarray(x, dtype), shape) for x in (chosen, other))
+        return lax.select(jnp.broadcast_to(condition, shape), *options)
+
+    def capped(self, array: Array, top: int) -> Array:
+        return lax.min(array, np.asarray(top, array.dtype))
+
+    def lifted(self, array: Array, condition: Array, low: int, high: int) -> Array:
+        return self.where(condition, high, array)
+
+    def take(self, array: Array, index: Array) -> Array:
+        return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+    def twice(self, array: Array) -> Array:
+        return jnp.concatenate([array, array], axis=-1)
+
+    def put_columns(
+        self, array: Array, places: Array, source: Array, columns: Array, count: Array
+    ) -> Array:
+        places = self.where(jnp.arange(len(places)) < count, places, len(array))
+        return array.at[places].set(self.take(jnp.moveaxis(source, -1, 0), columns), mode="drop")
+
+    def add_at(self, array: Array, index: Array, amounts: Array) -> Array:
+        return array.at[index].add(amounts, mode="promise_in_bounds", wrap_negative_indices=False)
+
+    def least_of_runs(self, array: Array, starts: Array, run_of: Array) -> Array:
+        return jax.ops.segment_min(array, run_of, len(starts), indices_are_sorted=True)
+
+    def capped_sum(self, array: Array, top: int) -> Array:
+        # Twice the cap fits the type. XLA's reductions take only a constant one.
+        cap, zero = np.iinfo(array.dtype).max // 2, np.zeros((), array.dtype)
+        total = lax.reduce(
+            jnp.minimum(array, top), zero, lambda a, b: self.capped(a + b, cap), (0,)
+        )
+        return jnp.minimum(total, top)
+
+    def argmin(self, array: Array, axis: int) -> Array:
+        # Two plain reductions are vectorised, and one over pairs of values and indices is not.
+        size = array.shape[axis]
+        index = lax.broadcasted_iota(jnp.int16 if size < 2**15 else jnp.int32, array.shape, axis)
+        is_least = array == array.min(axis, keepdims=True)
+        return self.where(is_least, index, size).min(axis).astype(jnp.int32)
+
+    def argsort(self, keys: Array) -> Array:
+        return jnp.argsort(keys, stable=True).astype(jnp.int32)
+
+    def window(self, array: Array, start: Array, length: int) -> Array:
+        return lax.dynamic_slice_in_dim(array, start, length, allow_negative_indices=False)
+
+    def row(self, array: Array, at: Array) -> Array:
+        return lax.squeeze(self.window(array, at, 1), (0,))
+
+    def put_window(self, array: Array, window: Array, *start: Array) -> Array:
+        corner = [*start, *[0] * (array.ndim - len(start))]
+        corner = [np.int32(at) if isinstance(at, int) else at for at in corner]
+        return lax.dynamic_update_slice(array, window, corner, allow_negative_indices=False)
+
+    def over_tiles(
+        self, count: Array, tile: int, turn: Callable[[Array, Array, State], State], state: State
+    ) -> State:
+        """A turn gets its tile's first place, and which of its places are below `count`."""
+
+        def one_tile(number: Array, state: State) -> State:
+            return turn(
+                number * tile, jnp.arange(tile, dtype=np.int32) < count - number * tile, state
+            )
+
+        return self.repeat((count + tile - 1) // tile, one_tile, state)
+
+    def positions(self, mask: Array) -> tuple[Array, Array]:
+        """Where a vector is true, followed by other places within it; and how often it is."""
+        return jnp.nonzero(mask, size=len(mask))[0].astype(np.int32), mask.sum(dtype=np.int32)
+
+    def least_at(self, array: Array, index: Array, entries: Array) -> Array:
+        return array.at[index].min(entries, mode="promise_in_bounds", wrap_negative_indices=False)
+
+    def apart(self, function: Callable[..., Result], *arguments: object) -> Result:
+        """Store a function's results, instead of fusing it into what reads them."""
+        return lax.optimization_barrier(function(*arguments))
+
+
+class SerialArrays(XlaArrays):
+    """For a CPU core, where loops over small pieces stay in the cache.
+
+    Its programs must be compiled by `compile_for`.
+    """
+
+    is_serial = True
+
+    def put_columns(
+        self, array: Array, places: Array, source: Array, columns: Array, count: Array
+    ) -> Array:
+        def put(at: Array, array: Array) -> Array:
+            place, column = (self.row(index, at) for index in (places, columns))
+            row = lax.dynamic_index_in_dim(
+                source, column, source.ndim - 1, False, allow_negative_indices=False
+            )
+            return self.put_window(array, row[None], place)
+
+        return self.repeat(count, put, array)
+
+    def positions(self, mask: Array) -> tuple[Array, Array]:
+        def look(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            # Written always and kept only if true, so that there is no branch to mispredict.
+            found, count = state
+            return self.put_window(found, at[None], count), count + self.row(mask, at)
+
+        return self.repeat(len(mask), look, (jnp.zeros(len(mask), np.int32), np.int32(0)))
+
+    def least_at(self, array: Array, index: Array, entries: Array) -> Array:
+        def lower(at: Array, array: Array) -> Array:
+            place = self.row(index, at)
+            least = jnp.minimum(self.window(array, place, 1), self.window(entries, at, 1))
+            return self.put_window(array, least, place)
+
+        return self.repeat(len(index), lower, array)
+
+    def argsort(self, keys: Array) -> Array:
+        number = jnp.arange(len(keys), dtype=jnp.int32)
+        is_before = (keys[:, None] < keys) | ((keys[:, None] == keys) & (number[:, None] < number))
+        rank = is_before.sum(axis=0, dtype=jnp.int32)
+        return self.where(rank[:, None] == number, number[:, None], 0).max(axis=0)
+
+    def repeat_as_kernel(
+        self, count: Array | int, turn: Callable[[Array, State], State], state: State
+    ) -> State:
+        """The loop becomes one piece of machine code, as XLA makes of the smallest loops itself.
+
+        Otherwise its run time starts each operation, which takes longer than a small one does.
+        XLA aborts if such a kernel has an argument that it does not use. So none of the state may
+        be a constant, which XLA would move inside, and `compile_for` keeps the loop unsimplified.
+        """
+        return _marked_call(
+            lambda s: self.repeat(count, turn, s), (state,), xla_cpu_small_call="true"
+        )
+
+    def apart(self, function: Callable[..., Result], *arguments: object) -> Result:
+        return _marked_call(function, arguments)
+
+
+def arrays_for(platform: str) -> XlaArrays:
+    return SerialArrays() if rates_for(platform).is_serial else XlaArrays()
+
+
+def _marked_call(function: Callable[..., Result], arguments: tuple, **marks: str) -> Result:
+    """A call that XLA may not inline. On a CPU it drops barriers before it fuses, but not these."""
+    flat, tree = jax.tree.flatten(jax.jit(function)(*arguments))
+    # Marking a result marks the call alone; a context would mark every call inside it too.
+    flat[0] = set_xla_metadata(flat[0], inlineable="false", **marks)
+    return jax.tree.unflatten(tree, flat)

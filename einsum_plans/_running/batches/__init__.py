@@ -1,0 +1,1 @@
+"""One network for many sets of tables. Start at `runner.py`."""

@@ -1,0 +1,121 @@
+"""Whole loops of a search, compiled ahead of time for one device. Importing this imports JAX."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from einsum_plans._kernels.xla_arrays import arrays_for
+from einsum_plans._running.compiled import exactly_on
+from einsum_plans._running.devices import Device
+from einsum_plans._tables.numbers import Array
+
+Tree = TypeVar("Tree")
+
+# `repeat_as_kernel` says why loops stay as they are. Trees of reductions only slow the compiler.
+_CPU_OPTIONS = {"xla_disable_hlo_passes": "simplify-while-loops,tree_reduction_rewriter"}
+# The older emitters take half as long to compile, for code that is as fast here.
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
+
+
+class Jitted(NamedTuple):
+    """`function(arrays, *static, *arguments)`, for a kind of device and arguments of given shapes.
+
+    The result may take over the buffers of the `donated` argument.
+    """
+
+    function: Callable[..., object]
+    platform: str
+    static: tuple[Hashable, ...]
+    tree: jax.tree_util.PyTreeDef
+    shapes: tuple[tuple[tuple[int, ...], np.dtype], ...]
+    donated: int | None
+
+    @classmethod
+    def of(
+        cls,
+        function: Callable[..., object],
+        platform: str,
+        static: tuple[Hashable, ...],
+        examples: tuple[object, ...],
+        donated: int | None = None,
+    ) -> Jitted:
+        leaves, tree = jax.tree.flatten(examples)
+        return cls(
+            function, platform, static, tree, tuple((a.shape, a.dtype) for a in leaves), donated
+        )
+
+    def traced(self, device: Device) -> jax.stages.Traced:
+        placed = jax.sharding.SingleDeviceSharding(device)
+        shapes = [jax.ShapeDtypeStruct(*pair, sharding=placed) for pair in self.shapes]
+        jitted = jax.jit(
+            functools.partial(self.function, arrays_for(self.platform), *self.static),
+            donate_argnums=() if self.donated is None else self.donated,
+            keep_unused=True,
+        )
+        with (
+            exactly_on(device),
+            jax.numpy_dtype_promotion("standard"),
+            jax.numpy_rank_promotion("allow"),
+        ):
+            return jitted.trace(*jax.tree.unflatten(self.tree, shapes))
+
+
+@functools.lru_cache(maxsize=32)
+def compile_for(device: Device, jitted: Jitted) -> Callable[..., Array]:
+    compiled = _compiled(device, jitted)
+
+    def call(*arguments: object) -> Array:
+        with exactly_on():
+            return compiled(*arguments)
+
+    return call
+
+
+def _compiled(device: Device, jitted: Jitted) -> jax.stages.Compiled:
+    with exactly_on(device):
+        lowered = jitted.traced(device).lower()
+        if device.platform != "cpu":
+            return lowered.compile()
+        try:
+            return lowered.compile(_CPU_OPTIONS | _QUICK_TO_COMPILE)
+        except jax.errors.JaxRuntimeError as error:
+            if "xla_cpu_use_fusion_emitters" not in str(error):
+                raise
+            return lowered.compile(dict(_CPU_OPTIONS))
+
+
+def compile_all(device: Device, programs: Sequence[Jitted]) -> list[Callable[..., Array]]:
+    """Side by side, since XLA releases the interpreter's lock as it compiles."""
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        return list(threads.map(functools.partial(compile_for, device), programs))
+
+
+def zeros(shapes: Tree, device: Device) -> Tree:
+    """Made on the device, in the shapes and types of the given arrays or their stand-ins."""
+    with exactly_on(device):
+        return jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype, device=device), shapes)
+
+
+def put(arrays: Tree, device: Device) -> Tree:
+    leaves, tree = jax.tree.flatten(arrays)
+    # What is there already is left alone, which is far quicker than asking JAX to put it there.
+    away = [at for at, a in enumerate(leaves) if not isinstance(a, jax.Array) or a.device != device]
+    with exactly_on():
+        for at, placed in zip(
+            away, jax.device_put([leaves[at] for at in away], device), strict=True
+        ):
+            leaves[at] = placed
+    return jax.tree.unflatten(tree, leaves)
+
+
+def get(arrays: Tree) -> Tree:
+    """Copies on the host. A view would keep its buffer from being reused by the next call."""
+    return jax.tree.map(np.array, jax.block_until_ready(arrays))

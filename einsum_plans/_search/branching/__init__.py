@@ -1,0 +1,1 @@
+"""Branch and bound, on many nodes at once. Start at `search.py`."""

@@ -1,0 +1,166 @@
+"""Passing messages, which raises the lower bound of many nodes at once.
+
+A node has a belief for each value, and a message from each table to each value of its variables.
+A message is cost that has been moved out of the table and into the belief. The invariant is that
+no table has given more than it has: for live values x and y,
+
+    table[x, y] - message[x] - message[y] >= 0.
+
+Every assignment thus costs at least the sum of its values' beliefs, and the sum of each variable's
+least belief is a lower bound. An update takes back a table's messages, and shares out anew what the
+table and its variables' other beliefs cost together (Tourani and others' MPLP++). With
+
+    table = [[0, 4],    beliefs of x = [6, 0]
+             [4, 4]]    beliefs of y = [0, 0]
+
+the bound is 0. Together, x's values cost at least [6, 4]. It takes half, [3, 2]; y then takes all
+that is left for its values, [2, 2]; and x takes any rest, ending at [4, 2]. The bound is now 4.
+
+All numbers are integers, so the invariant holds exactly however halves are rounded. Arrays have a
+last axis of nodes. A dead value has the belief `top`, and no message exceeds `top`. For k axes,
+that keeps every sum within 2k times `top`, which the number type holds.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple, cast
+
+import numpy as np
+
+from einsum_plans._kernels.arrays import Arrays
+from einsum_plans._search.branching.stacks import Stack
+from einsum_plans._tables.numbers import Array
+
+if TYPE_CHECKING:
+    from einsum_plans._kernels.xla_arrays import XlaArrays
+
+
+class Beliefs(NamedTuple):
+    """`values` is (variable, value, node). A stack's messages are (table, its values, node)."""
+
+    values: Array
+    messages: tuple[Array, ...]
+
+
+def pass_messages(
+    arrays: Arrays, stacks: Sequence[Stack], beliefs: Beliefs, top: int, group_size: int
+) -> Beliefs:
+    """Update every table once. An accelerator takes groups as windows of `group_size` tables."""
+    values, messages = beliefs.values, []
+    for stack, own in zip(stacks, beliefs.messages, strict=True):
+        if not arrays.is_compiled:
+            values, own = _by_groups(arrays, stack, values, own, top)
+        elif (traced := cast("XlaArrays", arrays)).is_serial:
+            values, own = _by_tables(traced, stack, values, own, top)
+        else:
+            values, own = _by_windows(traced, stack, values, own, top, group_size)
+        messages.append(own)
+    return Beliefs(values, tuple(messages))
+
+
+def _rests(arrays: Arrays, top: int, beliefs: Sequence[Array], messages: Array) -> list[Array]:
+    """What each value costs without the table. A dead one outweighs all that others can owe."""
+    rests, start = [], 0
+    for belief in beliefs:
+        own, start = messages[start : start + len(belief)], start + len(belief)
+        rests.append(arrays.lifted(belief - own, belief >= top, -top, len(beliefs) * top))
+    return rests
+
+
+def _update(
+    arrays: Arrays, top: int, tables: Array, rests: Sequence[Array]
+) -> tuple[list[Array], list[Array]]:
+    """New beliefs and messages for each axis. All arrays end in axes of tables and of nodes."""
+    arity = len(rests)
+    dead = arity * top
+    # What each axis has lent to the table and not yet taken back.
+    lent, sent = list(rests), list(rests)
+    turns = [*range(arity), *reversed(range(arity - 1))]
+    for turn, axis in enumerate(turns):
+        least = _least_with_others(arrays, tables, lent, axis, dead)
+        if (waiting := arity - 1 - turn) > 0:
+            share = (arrays.capped(least, 2 * top) + lent[axis]) >> waiting.bit_length()
+            least = share - lent[axis]
+        sent[axis] = arrays.capped(least, top)
+        if turn + 1 < len(turns):
+            lent[axis] = arrays.lifted(-sent[axis], rests[axis] >= dead, -top, dead)
+    return [arrays.capped(rest + own, top) for rest, own in zip(rests, sent, strict=True)], sent
+
+
+def _least_with_others(
+    arrays: Arrays, tables: Array, lent: Sequence[Array], axis: int, dead: int
+) -> Array:
+    """For each value of one axis, the least of the table plus what the other axes have lent."""
+    others = tuple(other for other in range(len(lent)) if other != axis)
+    spread = []
+    for other in others:
+        shape = [len(lent[other]) if at == other else 1 for at in range(len(lent))]
+        spread.append(lent[other].reshape(*shape, *lent[other].shape[1:]))
+    total = functools.reduce(lambda left, right: arrays.capped(left + right, dead), spread)
+    return (tables + total).min(axis=others)
+
+
+def _by_groups(
+    arrays: Arrays, stack: Stack, values: Array, messages: Array, top: int
+) -> tuple[Array, Array]:
+    sizes, edges = stack.tables.shape[1:], stack.groups.tolist()
+    by_value, by_table = values.swapaxes(0, 1), np.moveaxis(stack.tables, 0, -1)[..., None]
+    for group in map(slice, edges, edges[1:]):
+        places = [(slice(n), ends) for ends, n in zip(stack.ends[group].T, sizes, strict=True)]
+        old = [np.ascontiguousarray(by_value[place]) for place in places]
+        own = messages[group].swapaxes(0, 1)
+        # Repeated for each node, since NumPy is fast only along unbroken runs.
+        tables = by_table[..., group, :].repeat(values.shape[-1], axis=-1)
+        new, sent = _update(arrays, top, tables, _rests(arrays, top, old, own.copy()))
+        np.concatenate(sent, out=own)
+        for place, belief in zip(places, new, strict=True):
+            by_value[place] = belief
+    return values, messages
+
+
+def _by_tables(
+    arrays: XlaArrays, stack: Stack, values: Array, messages: Array, top: int
+) -> tuple[Array, Array]:
+    sizes = stack.tables.shape[1:]
+
+    def read(values: Array, messages: Array, at: Array, ends: Array) -> list[Array]:
+        old = [arrays.row(values, ends[axis])[:n] for axis, n in enumerate(sizes)]
+        return _rests(arrays, top, old, arrays.row(messages, at))
+
+    def one_table(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        values, messages = state
+        ends = arrays.row(stack.ends, at)
+        rests = arrays.apart(read, values, messages, at, ends)
+        new, sent = _update(arrays, top, arrays.row(stack.tables, at)[..., None], rests)
+        for axis, belief in enumerate(new):
+            values = arrays.put_window(values, belief[None], ends[axis])
+            messages = arrays.put_window(messages, sent[axis][None], at, sum(sizes[:axis]))
+        return values, messages
+
+    return arrays.repeat(len(stack.ends), one_table, (values, messages))
+
+
+def _by_windows(
+    arrays: XlaArrays, stack: Stack, values: Array, messages: Array, top: int, length: int
+) -> tuple[Array, Array]:
+    xp, sizes, length = arrays.xp, stack.tables.shape[1:], min(length, len(stack.ends))
+
+    def one_group(group: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        values, messages = state
+        first, stop = arrays.window(stack.groups, group, 2)
+        start = xp.minimum(first, len(stack.ends) - length)
+        numbers = start + xp.arange(length, dtype=start.dtype)
+        is_member = (first <= numbers) & (numbers < stop)
+        tables, ends, own = (arrays.window(a, start, length) for a in (*stack[:2], messages))
+        old = [arrays.take(values, ends[:, at])[:, :n].swapaxes(0, 1) for at, n in enumerate(sizes)]
+        rests = _rests(arrays, top, old, own.swapaxes(0, 1))
+        new, sent = _update(arrays, top, xp.moveaxis(tables, 0, -1)[..., None], rests)
+        ends = arrays.where(is_member[:, None], ends, len(values))
+        for axis, belief in enumerate(new):
+            values = values.at[ends[:, axis], : sizes[axis]].set(belief.swapaxes(0, 1), mode="drop")
+        own = arrays.where(is_member[:, None, None], xp.concatenate(sent).swapaxes(0, 1), own)
+        return values, arrays.put_window(messages, own, start)
+
+    return arrays.repeat(len(stack.groups) - 1, one_group, (values, messages))

@@ -1,0 +1,100 @@
+"""The methods of `minimize`: which one starts, and what elimination would cost."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from einsum_plans._errors import PlanError
+from einsum_plans._orders import Order
+from einsum_plans._orders.planner import Planner
+from einsum_plans._orders.polish import polished
+from einsum_plans._plans.cost_model import HOST
+from einsum_plans._plans.dispatch import as_float, plain_seconds
+from einsum_plans._plans.slicing import leaner
+from einsum_plans._running.batches.blocks import member_seconds
+from einsum_plans._running.elimination import Elimination, fit_elimination, unfitted
+from einsum_plans._running.hardware import Hardware
+from einsum_plans._search.greedy import greedy_index
+from einsum_plans._tables.objective import Objective
+from einsum_plans._watch import Watch
+
+SEARCHES = ("filtered", "branch-and-bound")
+METHODS = ("auto", "bucket", *SEARCHES)
+# From here on, a greedy assignment pays for itself by proving a narrower type safe.
+_WORTH_NARROWING = 10**8
+# For a batch, each of two order searches gets this share of the time that the members will take.
+_SEARCH_SHARE = 0.1
+_LONGEST_SEARCH_SECONDS = 3.0
+# A longer search seldom divides the first order's cells by more than this.
+_LIKELY_GAIN_OF_SEARCH = 2
+
+
+def planner_for(objective: Objective, order: Order, seed: int, watch: Watch) -> Planner:
+    try:
+        return Planner(objective.scopes, objective.sizes, (), order, seed, watch)
+    except PlanError as error:
+        raise PlanError(f"order: {error}") from None
+
+
+def first_method(method: str, objective: Objective, cells: int, hardware: Hardware) -> str:
+    """For `auto`, filtering if its first round is likely to cost less than so many cells."""
+    if method != "auto":
+        return method
+    first_round = HOST.first_round_variable * len(objective.sizes)
+    return "filtered" if plain_seconds(cells, hardware.rates) > first_round else "bucket"
+
+
+def plan_method(
+    method: str,
+    objective: Objective,
+    planner: Planner,
+    hardware: Hardware,
+    watch: Watch,
+    has_limit: bool,
+) -> tuple[str, Elimination]:
+    """The method that starts, and what `bucket` runs. For a search, that is only a yardstick."""
+    method = first_method(method, objective, planner.cells, hardware)
+    networks = planner.networks()
+    whole, numbers = next(networks), objective.encoded.numbers
+    if whole.cells > _WORTH_NARROWING and numbers.top is not None and numbers.itemsize > 2:
+        value = objective.value(objective.total(greedy_index(objective.tables, numbers)))
+        objective = objective if value is None else objective.no_worse_than(value)
+    if method in SEARCHES:
+        return method, replace(unfitted(objective, whole), refusal=None)
+    found = fit_elimination(
+        objective, itertools.chain([whole], networks), hardware, watch, has_limit
+    )
+    if found.refusal is None and hardware.memory_limit is None:
+        lean = leaner(found.fitted.program, found.fitted.itemsize)
+        found = replace(found, fitted=replace(found.fitted, program=lean))
+    return method, found
+
+
+def planner_for_batch(
+    objective: Objective, planner: Planner, hardware: Hardware, members: int, watch: Watch
+) -> Planner:
+    """Search for longer: first for fewer cells, then for faster kernels."""
+    each = member_seconds(next(planner.networks()), hardware.rates)
+    seconds = min(_SEARCH_SHARE * members * each, _LONGEST_SEARCH_SECONDS)
+    planner.improve(seconds)
+    # A plan that may need slices keeps its planner, which has other orders for the slicer to try.
+    surely_fits = planner.cells * np.dtype(float).itemsize < hardware.memory
+    if not (planner.is_searching and hardware.jit and surely_fits):
+        return planner
+    order = polished(objective.scopes, objective.sizes, planner.order, seconds, planner.seed)
+    return planner_for(objective, order, planner.seed, watch)
+
+
+def seconds_alone(
+    objective: Objective, planner: Planner, hardware: Hardware, members: int
+) -> float | None:
+    """The time under `auto` that a batch's plan must beat for each member; None if it cannot."""
+    if first_method("auto", objective, planner.cells, hardware) == "bucket":
+        return np.inf
+    rates, variables = hardware.rates, len(objective.sizes)
+    filtering, cells = HOST.filtering_variable * variables, planner.cells // _LIKELY_GAIN_OF_SEARCH
+    compiled = as_float(cells) * rates.batch_cell + rates.compile_batch_step * variables / members
+    return filtering if min(compiled, plain_seconds(cells, rates)) <= filtering else None

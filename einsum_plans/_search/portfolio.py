@@ -1,0 +1,168 @@
+"""Run the searches until the standing is settled: one by name, or all of them as `auto`.
+
+Filtering wins where the graph is narrow or dense, and branching where it is wide and sparse. `auto`
+starts with filtering's first rounds, which end most problems and find a good assignment. A sample
+then predicts how long branching would take, and filtering gets a share of that time to beat it.
+Where branching looks hopeless, the method with the higher bound gets most of the time.
+
+Steps in NumPy hold the interpreter's lock, so there the methods take turns. Compiled steps do not,
+so branching then goes on in threads of its own, on the cores that filtering leaves.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import threading
+from concurrent.futures import wait
+
+from einsum_plans._errors import PlanTooLargeError
+from einsum_plans._orders.planner import Planner
+from einsum_plans._plans.cost_model import HOST
+from einsum_plans._running.hardware import Hardware
+from einsum_plans._running.spreading import WORTH_SENDING
+from einsum_plans._running.threads import in_background
+from einsum_plans._search.branching.search import Branching
+from einsum_plans._search.filtering.rounds import Filtering
+from einsum_plans._search.filtering.spread import SpreadFiltering
+from einsum_plans._search.standing import Standing
+from einsum_plans._watch import Watch
+
+# A named algorithm has this many pools on any machine, so that a seed gives one assignment.
+_NAMED_CREW = 2
+# Filtering runs alone for this long, and for longer where elimination itself is nearly in reach.
+_HEAD_START_SECONDS = 0.05
+_LONG_HEAD_START_SECONDS = 1.0
+_NEARLY_IN_REACH = 10**12
+# Branching is given this long in NumPy before a compilation starts, unless that is surely needed.
+_TRIAL_SECONDS = 0.4
+# The method that is behind gets this share of the time of the one that leads.
+_TRAILING_SHARE = 0.1
+_HOPELESS_SECONDS = 300
+
+
+def filter_alone(standing: Standing, planner: Planner, hardware: Hardware, watch: Watch) -> None:
+    is_spread = hardware.executor is not None and planner.cells >= WORTH_SENDING
+    kind = SpreadFiltering if is_spread else Filtering
+    filtering = kind(standing, planner, hardware, False, watch)
+    while not standing.is_settled:
+        filtering.round()
+
+
+def branch_alone(standing: Standing, hardware: Hardware, watch: Watch) -> None:
+    watch.begin("branching")
+    memory = hardware.memory - standing.table_bytes
+    with contextlib.closing(Branching(standing, hardware, memory, _NAMED_CREW, watch)) as branching:
+        handover = 0.0
+        while not standing.is_settled:
+            if not branching.is_compiling:
+                _speed_up(branching, hardware, HOST.jax_start)
+                handover = branching.seconds + (0 if hardware.jit is True else _TRIAL_SECONDS)
+            if branching.seconds >= handover:
+                branching.finish_compiling(may_wait=True)
+            branching.advance()
+
+
+def _speed_up(branching: Branching, hardware: Hardware, jax_start: float) -> None:
+    """Leave NumPy, for workers or for XLA, once that is predicted to pay."""
+    if branching.is_compiled or branching.is_compiling:
+        return
+    if hardware.jit is not True:
+        branching.refresh()
+        branching.estimate()
+        quickest = branching.seconds_compiled + jax_start
+        # The estimate is high while the best total is poor, which the first steps often mend.
+        margin = 10 if branching.seconds < _TRIAL_SECONDS else 1
+        if branching.may_compile and branching.seconds_in_numpy < min(margin * quickest, 20):
+            return
+        if branching.seconds_in_numpy < _TRIAL_SECONDS:
+            return
+    branching.leave_numpy()
+
+
+class Portfolio:
+    def __init__(self, standing: Standing, planner: Planner, hardware: Hardware, watch: Watch):
+        self._standing, self._planner, self._hardware = standing, planner, hardware
+        self._watch = watch
+        self._local = Filtering(standing, planner, hardware, True, watch)
+        self._filtering: Filtering | SpreadFiltering = self._local
+
+    def run(self) -> None:
+        standing, local = self._standing, self._local
+        while not standing.is_settled and (not local.rounds or self._has_head_start()):
+            local.round()
+        if standing.is_settled:
+            return
+        memory = local.memory // 4
+        try:
+            branching = Branching(
+                standing, self._hardware, memory, self._hardware.cores, self._watch
+            )
+            local.memory -= memory
+            with contextlib.closing(branching):
+                self._race(branching)
+        except PlanTooLargeError:
+            # Filtering needs next to no memory.
+            standing.count("branch-and-bound", 0)
+        while not standing.is_settled:
+            self._filtering.round()
+
+    def _has_head_start(self) -> bool:
+        is_near = self._local.cells < _NEARLY_IN_REACH
+        return self._local.seconds < (_LONG_HEAD_START_SECONDS if is_near else _HEAD_START_SECONDS)
+
+    def _race(self, branching: Branching) -> None:
+        standing, hardware = self._standing, self._hardware
+        while not standing.is_settled:
+            branching.estimate()
+            if standing.is_settled:
+                return
+            is_hopeless = branching.seconds_compiled > _HOPELESS_SECONDS
+            jax_start = 0 if "jax" in sys.modules else HOST.jax_start
+            if (
+                not is_hopeless
+                or self._filtering.seconds > _LONG_HEAD_START_SECONDS + 2 * jax_start
+            ):
+                _speed_up(branching, hardware, jax_start)
+            branching.finish_compiling(may_wait=hardware.jit is True)
+            if standing.is_settled:
+                return
+            if self._is_filterings_turn(branching, is_hopeless):
+                self._filter_beside(branching)
+            else:
+                self._watch.begin("branching")
+                branching.advance()
+
+    def _is_filterings_turn(self, branching: Branching, is_hopeless: bool) -> bool:
+        filtering = self._filtering
+        after = filtering.seconds + filtering.next_seconds
+        if not is_hopeless:
+            left = min(branching.seconds_in_numpy, branching.seconds_compiled)
+            return after < _TRAILING_SHARE * (branching.seconds + left)
+        if not branching.is_compiled or filtering.proven >= branching.proven:
+            return branching.seconds >= _TRAILING_SHARE * filtering.seconds
+        return _TRAILING_SHARE * after < branching.seconds
+
+    def _filter_beside(self, branching: Branching) -> None:
+        """One round of filtering, while compiled branching goes on in the background."""
+        if self._hardware.cores == 1 or not (branching.is_compiled or branching.is_compiling):
+            self._filtering.round()
+            return
+        stop, watch = threading.Event(), self._watch
+
+        def branch() -> None:
+            with branching.watch.until(stop.is_set):
+                while not self._standing.is_settled:
+                    branching.finish_compiling(may_wait=True)
+                    branching.advance()
+
+        branching.watch, branching.threads = Watch(), self._hardware.cores - 1
+        beside = in_background(branch)
+        try:
+            with watch.until(lambda: self._standing.is_settled):
+                self._filtering.round()
+        finally:
+            stop.set()
+            wait([beside])
+            branching.watch, branching.threads = watch, self._hardware.cores
+        beside.result()
