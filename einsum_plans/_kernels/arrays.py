@@ -6,6 +6,7 @@ returns the new one, and the old one must not be used again.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from types import ModuleType
 from typing import TypeVar
@@ -16,6 +17,13 @@ from einsum_plans._tables.numbers import Array
 
 State = TypeVar("State")
 Result = TypeVar("Result")
+
+_LONGEST_FILLED = 1 << 16
+
+
+@functools.lru_cache(maxsize=16)
+def _filled(number: int, dtype: np.dtype) -> np.ndarray:
+    return np.full(_LONGEST_FILLED, number, dtype)
 
 
 class Arrays:
@@ -47,17 +55,16 @@ class Arrays:
 
     def capped(self, array: Array, top: int) -> Array:
         # NumPy vectorises a minimum of two arrays, but not one with a number.
-        cap = np.empty_like(array)
-        cap.fill(top)
-        return np.minimum(array, cap, out=cap)
+        if array.size > _LONGEST_FILLED:
+            return np.minimum(array, _filled(top, array.dtype)[: array.shape[-1]])
+        return np.minimum(array, _filled(top, array.dtype)[: array.size].reshape(array.shape))
 
-    def lifted(self, array: Array, condition: Array, low: int, high: int) -> Array:
-        """Entries lie in `low..high`, and become `high` where the condition holds."""
+    def either(self, condition: Array, chosen: int, other: int, dtype: np.dtype) -> Array:
         # Several times faster than `where`, whose branches the processor cannot predict.
-        floor = condition.astype(array.dtype)
-        floor *= high - low
-        floor += low
-        return np.maximum(array, floor, out=floor)
+        both = condition.astype(np.int8 if dtype.hasobject else dtype).astype(dtype, copy=False)
+        both *= chosen - other
+        both += other
+        return both
 
     def take(self, array: Array, index: Array) -> Array:
         """`array[index]`, for indices that are known to be in range."""

@@ -14,6 +14,9 @@ from einsum_plans._kernels.arrays import Arrays, Result, State
 from einsum_plans._plans.cost_model import rates_for
 from einsum_plans._tables.numbers import Array
 
+_BITS = np.arange(256)[:, None] >> np.arange(8) & 1
+_TRUE_BITS_FIRST = np.argsort(-_BITS, kind="stable").astype(np.int32)
+
 
 class XlaArrays(Arrays):
     """For an accelerator, where an operation should be as wide as it can be."""
@@ -45,8 +48,8 @@ class XlaArrays(Arrays):
     def capped(self, array: Array, top: int) -> Array:
         return lax.min(array, np.asarray(top, array.dtype))
 
-    def lifted(self, array: Array, condition: Array, low: int, high: int) -> Array:
-        return self.where(condition, high, array)
+    def either(self, condition: Array, chosen: int, other: int, dtype: np.dtype) -> Array:
+        return self.where(condition, np.asarray(chosen, dtype), other)
 
     def take(self, array: Array, index: Array) -> Array:
         return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
@@ -140,12 +143,17 @@ class SerialArrays(XlaArrays):
         return self.repeat(count, put, array)
 
     def positions(self, mask: Array) -> tuple[Array, Array]:
-        def look(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            # Written always and kept only if true, so that there is no branch to mispredict.
-            found, count = state
-            return self.put_window(found, at[None], count), count + self.row(mask, at)
+        """The length must be a multiple of 8, since each byte of the mask is looked up."""
+        bits = mask.reshape(-1, 8).astype(np.uint8) << np.arange(8, dtype=np.uint8)
+        octets = bits.sum(axis=1, dtype=np.uint8).astype(np.int32)
 
-        return self.repeat(len(mask), look, (jnp.zeros(len(mask), np.int32), np.int32(0)))
+        def look(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            # All eight are written and only the true ones kept, so that there is no branch.
+            (found, count), octet = state, self.row(octets, at)
+            places = self.row(_TRUE_BITS_FIRST, octet) + 8 * at
+            return self.put_window(found, places, count), count + lax.population_count(octet)
+
+        return self.repeat(len(octets), look, (jnp.zeros(len(mask), np.int32), np.int32(0)))
 
     def least_at(self, array: Array, index: Array, entries: Array) -> Array:
         def lower(at: Array, array: Array) -> Array:

@@ -18,7 +18,7 @@ class HostRates:
     """Seconds for one of each thing, in Python and NumPy."""
 
     # Importing JAX and starting its back end.
-    jax_start: float = 1.3
+    jax_start: float = 0.6
 
     # Elimination: a step with its decoding, each of its operands, and each of its cells.
     step: float = 1e-4
@@ -73,9 +73,10 @@ class DeviceRates:
     state_byte: float
     lanes: int
 
-    # Filtering: compiling it, its work beside NumPy's, and the partial assignments in a tile.
+    # Filtering: compiling it, its time and that of cost shifting beside NumPy's, and a tile's size.
     compile_filtering: float
     filtering_share: float
+    shifting_share: float
     tile: int
 
 
@@ -88,15 +89,16 @@ CPU = DeviceRates(
     joined_byte=1 / 1.2e10,
     compile_batch_step=0.15,
     batch_cell=1.5e-10,
-    compile_branching=0.7,
+    compile_branching=1.0,
     compile_stack=0.2,
     group=0.0,
     join_byte=2.2e-11,
     state_byte=3e-10,
     # LLVM unrolls a shorter last axis instead of vectorising it.
     lanes=128,
-    compile_filtering=1.5,
-    filtering_share=0.4,
+    compile_filtering=2.5,
+    filtering_share=0.6,
+    shifting_share=0.4,
     tile=1 << 12,
 )
 ACCELERATOR = DeviceRates(
@@ -115,6 +117,7 @@ ACCELERATOR = DeviceRates(
     lanes=4096,
     compile_filtering=3.0,
     filtering_share=0.02,
+    shifting_share=0.02,
     tile=1 << 20,
 )
 

@@ -34,7 +34,7 @@ _loops = weakref.WeakKeyDictionary()
 def exactly_on(device: Device | None = None) -> Iterator[None]:
     """64-bit types and a device, for this thread and this block only."""
     placed = contextlib.nullcontext() if device is None else jax.default_device(device)
-    with jax.enable_x64(True), placed:
+    with jax.enable_x64(True), jax.transfer_guard_host_to_device("allow"), placed:
         yield
 
 

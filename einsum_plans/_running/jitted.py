@@ -21,14 +21,15 @@ Tree = TypeVar("Tree")
 
 # `repeat_as_kernel` says why loops stay as they are. Trees of reductions only slow the compiler.
 _CPU_OPTIONS = {"xla_disable_hlo_passes": "simplify-while-loops,tree_reduction_rewriter"}
-# The older emitters take half as long to compile, for code that is as fast here.
+# The older emitters take half as long to compile. A later XLA may not have them.
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 
 
 class Jitted(NamedTuple):
     """`function(arrays, *static, *arguments)`, for a kind of device and arguments of given shapes.
 
-    The result may take over the buffers of the `donated` argument.
+    The result may take over the buffers of the `donated` argument. One that `is_hurried` has
+    its heavy work in `repeat_as_kernel`, and the rest is compiled for a short wait, not for speed.
     """
 
     function: Callable[..., object]
@@ -37,6 +38,7 @@ class Jitted(NamedTuple):
     tree: jax.tree_util.PyTreeDef
     shapes: tuple[tuple[tuple[int, ...], np.dtype], ...]
     donated: int | None
+    is_hurried: bool = False
 
     @classmethod
     def of(
@@ -79,13 +81,20 @@ def compile_for(device: Device, jitted: Jitted) -> Callable[..., Array]:
     return call
 
 
-def _compiled(device: Device, jitted: Jitted) -> jax.stages.Compiled:
+@functools.lru_cache(maxsize=32)
+def lower_for(device: Device, jitted: Jitted) -> jax.stages.Lowered:
+    """The part of a compilation that runs in Python, and so holds up other threads."""
     with exactly_on(device):
-        lowered = jitted.traced(device).lower()
+        return jitted.traced(device).lower()
+
+
+def _compiled(device: Device, jitted: Jitted) -> jax.stages.Compiled:
+    lowered = lower_for(device, jitted)
+    with exactly_on(device):
         if device.platform != "cpu":
             return lowered.compile()
         try:
-            return lowered.compile(_CPU_OPTIONS | _QUICK_TO_COMPILE)
+            return lowered.compile(_CPU_OPTIONS | (_QUICK_TO_COMPILE if jitted.is_hurried else {}))
         except jax.errors.JaxRuntimeError as error:
             if "xla_cpu_use_fusion_emitters" not in str(error):
                 raise
@@ -95,7 +104,11 @@ def _compiled(device: Device, jitted: Jitted) -> jax.stages.Compiled:
 def compile_all(device: Device, programs: Sequence[Jitted]) -> list[Callable[..., Array]]:
     """Side by side, since XLA releases the interpreter's lock as it compiles."""
     with ThreadPoolExecutor(os.cpu_count()) as threads:
-        return list(threads.map(functools.partial(compile_for, device), programs))
+        started = []
+        for program in programs:
+            lower_for(device, program)
+            started.append(threads.submit(compile_for, device, program))
+        return [future.result() for future in started]
 
 
 def zeros(shapes: Tree, device: Device) -> Tree:

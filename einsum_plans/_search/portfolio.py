@@ -39,6 +39,7 @@ _TRIAL_SECONDS = 0.4
 # The method that is behind gets this share of the time of the one that leads.
 _TRAILING_SHARE = 0.1
 _HOPELESS_SECONDS = 300
+_PATIENCE_SECONDS = 6
 
 
 def filter_alone(standing: Standing, planner: Planner, hardware: Hardware, watch: Watch) -> None:
@@ -72,7 +73,7 @@ def _speed_up(branching: Branching, hardware: Hardware, jax_start: float) -> Non
         branching.estimate()
         quickest = branching.seconds_compiled + jax_start
         # The estimate is high while the best total is poor, which the first steps often mend.
-        margin = 10 if branching.seconds < _TRIAL_SECONDS else 1
+        margin = 4 if branching.seconds < _TRIAL_SECONDS else 1
         if branching.may_compile and branching.seconds_in_numpy < min(margin * quickest, 20):
             return
         if branching.seconds_in_numpy < _TRIAL_SECONDS:
@@ -115,29 +116,24 @@ class Portfolio:
         standing, hardware = self._standing, self._hardware
         while not standing.is_settled:
             branching.estimate()
-            if standing.is_settled:
-                return
-            is_hopeless = branching.seconds_compiled > _HOPELESS_SECONDS
-            jax_start = 0 if "jax" in sys.modules else HOST.jax_start
-            if (
-                not is_hopeless
-                or self._filtering.seconds > _LONG_HEAD_START_SECONDS + 2 * jax_start
-            ):
-                _speed_up(branching, hardware, jax_start)
+            is_due = not standing.is_settled and self._is_filterings_turn(branching)
+            # A compilation slows filtering down, and so waits while that may be about to finish.
+            if not is_due or self._filtering.seconds > _PATIENCE_SECONDS:
+                _speed_up(branching, hardware, 0 if "jax" in sys.modules else HOST.jax_start)
             branching.finish_compiling(may_wait=hardware.jit is True)
             if standing.is_settled:
                 return
-            if self._is_filterings_turn(branching, is_hopeless):
+            if is_due:
                 self._filter_beside(branching)
             else:
                 self._watch.begin("branching")
                 branching.advance()
 
-    def _is_filterings_turn(self, branching: Branching, is_hopeless: bool) -> bool:
+    def _is_filterings_turn(self, branching: Branching) -> bool:
         filtering = self._filtering
+        left = min(branching.seconds_in_numpy, branching.seconds_compiled)
         after = filtering.seconds + filtering.next_seconds
-        if not is_hopeless:
-            left = min(branching.seconds_in_numpy, branching.seconds_compiled)
+        if left < _HOPELESS_SECONDS:
             return after < _TRAILING_SHARE * (branching.seconds + left)
         if not branching.is_compiled or filtering.proven >= branching.proven:
             return branching.seconds >= _TRAILING_SHARE * filtering.seconds

@@ -72,9 +72,9 @@ def shift_costs(costs: Costs, passes: int, hardware: Hardware, watch: Watch) -> 
     structure, state = _stacked(costs, list(alike.values()))
     seconds, rates = pass_seconds(costs), hardware.rates
     compiling = HOST.jax_start + rates.compile_stack * (len(alike) + 1)
-    is_worth = hardware.jit is True or passes * seconds * (1 - rates.filtering_share) > compiling
+    is_worth = hardware.jit is True or passes * seconds * (1 - rates.shifting_share) > compiling
     if hardware.jit and is_worth and not state.unary.dtype.hasobject:
-        span = int(SPAN_SECONDS / seconds / rates.filtering_share)
+        span = int(SPAN_SECONDS / seconds / rates.shifting_share)
         state = _on_device(structure, state, passes, span, hardware, watch)
     else:
         run = functools.partial(_passes, Arrays(), structure)

@@ -6,7 +6,7 @@ import numpy as np
 
 from einsum_plans._plans.cost_model import rates_for
 from einsum_plans._running.devices import Device
-from einsum_plans._running.jitted import Jitted, compile_for, get, put
+from einsum_plans._running.jitted import Jitted, compile_all, get, lower_for, put
 from einsum_plans._search.branching.nodes import Nodes, Orders, Pool, Tally, search
 from einsum_plans._search.branching.pools import exchange, no_nodes
 from einsum_plans._search.branching.stacks import Stacked
@@ -20,23 +20,26 @@ class XlaStepper(Stepper):
         super().__init__(problem, room)
         self.step_seconds = self._step_seconds(rates_for(device.platform))
         self._device, self._placed = device, put(problem, device)
-        searching, exchanging = programs(problem, room, device.platform)
-        self._search = compile_for(device, searching)
-        self._exchange = compile_for(device, exchanging) if may_exchange else None
+        own = programs(problem, room, device.platform)
+        self._search, *self._exchange = compile_all(device, own if may_exchange else own[:1])
 
     def fresh(self, nodes: Nodes) -> Pool:
         return put(super().fresh(nodes), self._device)
 
     def run(self, pool: Pool, orders: Orders) -> tuple[Pool, Tally, np.ndarray]:
-        pool = self._search(self._placed, pool, put(orders, self._device))
+        pool = self._search(self._placed, pool, orders)
         tally, bounds = get((pool.tally, pool.nodes.bounds))
         return pool, tally, bounds[: tally.size]
 
     def exchange(
         self, pool: Pool, places: np.ndarray, gift: Nodes, count: int
     ) -> tuple[Pool, Nodes]:
-        assert self._exchange is not None
-        return self._exchange(pool, *put((places, gift, np.int32(count)), self._device))
+        return self._exchange[0](pool, *put((places, gift, np.int32(count)), self._device))
+
+
+def trace(problem: Stacked, room: Room, device: Device) -> None:
+    for program in programs(problem, room, device.platform):
+        lower_for(device, program)
 
 
 def programs(problem: Stacked, room: Room, platform: str) -> tuple[Jitted, Jitted]:
@@ -46,7 +49,6 @@ def programs(problem: Stacked, room: Room, platform: str) -> tuple[Jitted, Jitte
     orders = Orders(np.int32(0), total, total, np.False_)
     half = room.sizes.lanes // 2
     moves = (np.zeros(half, np.int32), no_nodes(problem, half), np.int32(0))
-    return (
-        Jitted.of(search, platform, (room.sizes,), (problem, pool, orders), donated=1),
-        Jitted.of(exchange, platform, (room.sizes.top,), (pool, *moves), donated=0),
-    )
+    searching = Jitted.of(search, platform, (room.sizes,), (problem, pool, orders), donated=1)
+    exchanging = Jitted.of(exchange, platform, (room.sizes.top,), (pool, *moves), donated=0)
+    return searching._replace(is_hurried=True), exchanging._replace(is_hurried=True)

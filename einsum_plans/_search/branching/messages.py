@@ -36,6 +36,9 @@ from einsum_plans._tables.numbers import Array
 if TYPE_CHECKING:
     from einsum_plans._kernels.xla_arrays import XlaArrays
 
+# An array for each axis of a table.
+Axes = Sequence[Array]
+
 
 class Beliefs(NamedTuple):
     """`values` is (variable, value, node). A stack's messages are (table, its values, node)."""
@@ -60,45 +63,48 @@ def pass_messages(
     return Beliefs(values, tuple(messages))
 
 
-def _rests(arrays: Arrays, top: int, beliefs: Sequence[Array], messages: Array) -> list[Array]:
-    """What each value costs without the table. A dead one outweighs all that others can owe."""
+def _floors(arrays: Arrays, beliefs: Array, arity: int, top: int) -> Array:
+    """The least that each value may lend. A dead one outweighs all that the others can owe."""
+    return arrays.either(beliefs >= top, arity * top, -top, beliefs.dtype)
+
+
+def _rests(arrays: Arrays, beliefs: Axes, floors: Axes, messages: Array) -> list[Array]:
+    """What each value costs without the table."""
     rests, start = [], 0
-    for belief in beliefs:
+    for belief, floor in zip(beliefs, floors, strict=True):
         own, start = messages[start : start + len(belief)], start + len(belief)
-        rests.append(arrays.lifted(belief - own, belief >= top, -top, len(beliefs) * top))
+        rests.append(arrays.xp.maximum(belief - own, floor))
     return rests
 
 
 def _update(
-    arrays: Arrays, top: int, tables: Array, rests: Sequence[Array]
-) -> tuple[list[Array], list[Array]]:
+    arrays: Arrays, top: int, tables: Array, rests: Axes, floors: Axes
+) -> tuple[Axes, Axes]:
     """New beliefs and messages for each axis. All arrays end in axes of tables and of nodes."""
     arity = len(rests)
-    dead = arity * top
     # What each axis has lent to the table and not yet taken back.
     lent, sent = list(rests), list(rests)
-    turns = [*range(arity), *reversed(range(arity - 1))]
-    for turn, axis in enumerate(turns):
-        least = _least_with_others(arrays, tables, lent, axis, dead)
-        if (waiting := arity - 1 - turn) > 0:
-            share = (arrays.capped(least, 2 * top) + lent[axis]) >> waiting.bit_length()
-            least = share - lent[axis]
-        sent[axis] = arrays.capped(least, top)
-        if turn + 1 < len(turns):
-            lent[axis] = arrays.lifted(-sent[axis], rests[axis] >= dead, -top, dead)
+    for axis in range(arity - 1):
+        least = arrays.capped(_least_with_others(arrays, tables, lent, axis, top), 2 * top)
+        share = (least + lent[axis]) >> (arity - 1 - axis).bit_length()
+        lent[axis] = arrays.xp.maximum(lent[axis] - share, floors[axis])
+    for axis in reversed(range(arity)):
+        sent[axis] = arrays.capped(_least_with_others(arrays, tables, lent, axis, top), top)
+        if axis:
+            lent[axis] = arrays.xp.maximum(-sent[axis], floors[axis])
     return [arrays.capped(rest + own, top) for rest, own in zip(rests, sent, strict=True)], sent
 
 
-def _least_with_others(
-    arrays: Arrays, tables: Array, lent: Sequence[Array], axis: int, dead: int
-) -> Array:
+def _least_with_others(arrays: Arrays, tables: Array, lent: Axes, axis: int, top: int) -> Array:
     """For each value of one axis, the least of the table plus what the other axes have lent."""
     others = tuple(other for other in range(len(lent)) if other != axis)
     spread = []
     for other in others:
         shape = [len(lent[other]) if at == other else 1 for at in range(len(lent))]
         spread.append(lent[other].reshape(*shape, *lent[other].shape[1:]))
-    total = functools.reduce(lambda left, right: arrays.capped(left + right, dead), spread)
+    total = functools.reduce(
+        lambda left, right: arrays.capped(left + right, len(lent) * top), spread
+    )
     return (tables + total).min(axis=others)
 
 
@@ -106,18 +112,20 @@ def _by_groups(
     arrays: Arrays, stack: Stack, values: Array, messages: Array, top: int
 ) -> tuple[Array, Array]:
     sizes, edges = stack.tables.shape[1:], stack.groups.tolist()
-    by_value, by_table = values.swapaxes(0, 1), np.moveaxis(stack.tables, 0, -1)[..., None]
+    by_value, by_table = values.swapaxes(0, 1).copy(), np.moveaxis(stack.tables, 0, -1)[..., None]
+    floor_by_value = _floors(arrays, by_value, len(sizes), top)
     for group in map(slice, edges, edges[1:]):
-        places = [(slice(n), ends) for ends, n in zip(stack.ends[group].T, sizes, strict=True)]
-        old = [np.ascontiguousarray(by_value[place]) for place in places]
+        axes = list(zip(sizes, stack.ends[group].T, strict=True))
+        old = [by_value[:size].take(ends, axis=1) for size, ends in axes]
+        floors = [floor_by_value[:size].take(ends, axis=1) for size, ends in axes]
         own = messages[group].swapaxes(0, 1)
         # Repeated for each node, since NumPy is fast only along unbroken runs.
         tables = by_table[..., group, :].repeat(values.shape[-1], axis=-1)
-        new, sent = _update(arrays, top, tables, _rests(arrays, top, old, own.copy()))
+        new, sent = _update(arrays, top, tables, _rests(arrays, old, floors, own.copy()), floors)
         np.concatenate(sent, out=own)
-        for place, belief in zip(places, new, strict=True):
-            by_value[place] = belief
-    return values, messages
+        for (size, ends), belief in zip(axes, new, strict=True):
+            by_value[:size, ends] = belief
+    return by_value.swapaxes(0, 1), messages
 
 
 def _by_tables(
@@ -125,15 +133,16 @@ def _by_tables(
 ) -> tuple[Array, Array]:
     sizes = stack.tables.shape[1:]
 
-    def read(values: Array, messages: Array, at: Array, ends: Array) -> list[Array]:
+    def read(values: Array, messages: Array, at: Array, ends: Array) -> tuple[Axes, Axes]:
         old = [arrays.row(values, ends[axis])[:n] for axis, n in enumerate(sizes)]
-        return _rests(arrays, top, old, arrays.row(messages, at))
+        floors = [_floors(arrays, own, len(sizes), top) for own in old]
+        return _rests(arrays, old, floors, arrays.row(messages, at)), floors
 
     def one_table(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         values, messages = state
         ends = arrays.row(stack.ends, at)
-        rests = arrays.apart(read, values, messages, at, ends)
-        new, sent = _update(arrays, top, arrays.row(stack.tables, at)[..., None], rests)
+        rests, floors = arrays.apart(read, values, messages, at, ends)
+        new, sent = _update(arrays, top, arrays.row(stack.tables, at)[..., None], rests, floors)
         for axis, belief in enumerate(new):
             values = arrays.put_window(values, belief[None], ends[axis])
             messages = arrays.put_window(messages, sent[axis][None], at, sum(sizes[:axis]))
@@ -155,8 +164,9 @@ def _by_windows(
         is_member = (first <= numbers) & (numbers < stop)
         tables, ends, own = (arrays.window(a, start, length) for a in (*stack[:2], messages))
         old = [arrays.take(values, ends[:, at])[:, :n].swapaxes(0, 1) for at, n in enumerate(sizes)]
-        rests = _rests(arrays, top, old, own.swapaxes(0, 1))
-        new, sent = _update(arrays, top, xp.moveaxis(tables, 0, -1)[..., None], rests)
+        floors = [_floors(arrays, belief, len(sizes), top) for belief in old]
+        rests = _rests(arrays, old, floors, own.swapaxes(0, 1))
+        new, sent = _update(arrays, top, xp.moveaxis(tables, 0, -1)[..., None], rests, floors)
         ends = arrays.where(is_member[:, None], ends, len(values))
         for axis, belief in enumerate(new):
             values = values.at[ends[:, axis], : sizes[axis]].set(belief.swapaxes(0, 1), mode="drop")

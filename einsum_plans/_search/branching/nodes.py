@@ -136,10 +136,14 @@ def _tightened(
         least = beliefs.values.min(axis=1)
         bound = arrays.capped_sum(least, sizes.top)
         is_dead = beliefs.values > (most - bound + least)[:, None]
-        values = arrays.lifted(beliefs.values, is_dead, 0, sizes.top)
+        values = _killed(arrays, beliefs.values, is_dead, sizes.top)
         return beliefs._replace(values=values), arrays.xp.maximum(state[1], bound)
 
     return arrays.repeat_as_kernel(PASSES, one_pass, (beliefs, bounds))
+
+
+def _killed(arrays: Arrays, beliefs: Array, is_dead: Array, top: int) -> Array:
+    return arrays.xp.maximum(beliefs, arrays.either(is_dead, top, 0, beliefs.dtype))
 
 
 def _most(arrays: Arrays, found: Array, orders: Orders, top: int) -> Array:
@@ -165,7 +169,7 @@ def _children(arrays: Arrays, sizes: Sizes, pool: Pool, taken: Array) -> tuple[B
     is_dropped = (positions[:, None] < threshold) == (lanes < len(lane))
     live = live & ~((variables[:, None] == variable)[:, None] & is_dropped)
     bounds = arrays.where(xp.concatenate([lane, lane]) < taken, bounds, sizes.top)
-    return Beliefs(arrays.lifted(values, ~live, 0, sizes.top), messages), bounds
+    return Beliefs(_killed(arrays, values, ~live, sizes.top), messages), bounds
 
 
 def _with_best(

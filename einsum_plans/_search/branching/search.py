@@ -17,6 +17,7 @@ All of this follows counted work, so a seed always gives the same search.
 from __future__ import annotations
 
 import math
+import threading
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 import numpy as np
@@ -42,6 +43,7 @@ from einsum_plans._watch import Watch
 NAME = "branch-and-bound"
 _SIMPLIFYING_PASSES = 60
 _SAMPLE_LANES = 32
+_SAMPLING_SHARE = 0.3
 _FIRST_PROBE_NODES = 2_000
 _PROBE_GROWTH = 3
 # Probes get this share of the nodes while the end is far off, and the smaller one after that.
@@ -58,7 +60,7 @@ class Branching:
         self._standing, self._hardware, self._memory, self._crew = standing, hardware, memory, crew
         self.watch, self.threads = watch, hardware.cores
         # Counted work, and the estimate of all nodes with the limit for which it was made.
-        self.seconds = 0.0
+        self.seconds = self._sampled = 0.0
         self.nodes = 0
         self._estimate, self._estimated_for = math.inf, math.inf
         self._compiling: Future[list[Stepper]] | None = None
@@ -119,8 +121,13 @@ class Branching:
             self._prepare()
 
     def estimate(self) -> None:
-        """Sample the tree, unless the limit has hardly moved since the last time."""
-        if self._standing.is_settled or self._most > 0.97 * self._estimated_for:
+        """Sample the tree, if the limit has moved and earlier samples have been paid for."""
+        has_moved = self._most < 0.97 * self._estimated_for
+        if (
+            self._standing.is_settled
+            or not has_moved
+            or self._sampled > _SAMPLING_SHARE * self.seconds
+        ):
             return
         stepper = self._steppers[0]
         if type(stepper) is Stepper:
@@ -133,10 +140,14 @@ class Branching:
             nodes += float(tally.evaluated)
             self._take(Report(int(tally.found), tally.best, 0))
             self.seconds += orders.steps * stepper.step_seconds
+            self._sampled += orders.steps * stepper.step_seconds
             if not len(bounds):
                 break
             self.watch.tick()
         self._estimate = nodes
+        if not len(bounds) and tally.weight == 1:
+            # It left nothing out, and so was a whole search.
+            self._standing.prove(self._standing.ceiling, NAME)
 
     def leave_numpy(self) -> None:
         """Send the main dive to the executor, or else start compiling in the background."""
@@ -145,7 +156,11 @@ class Branching:
         if self._hardware.executor is not None and not self._has_lost_workers:
             self._send_to_workers(Workers(self._hardware.executor))
         elif self.may_compile:
-            self._compiling = in_background(self._compiled_steppers)
+            is_traced = threading.Event()
+            self._compiling = in_background(lambda: self._compiled_steppers(is_traced))
+            # Importing and tracing hold the interpreter's lock, and steps would only slow them.
+            while not is_traced.wait(SPAN_SECONDS / 4) and not self._compiling.done():
+                self.watch.tick()
 
     def finish_compiling(self, may_wait: bool) -> None:
         """Move the search to XLA if that is ready."""
@@ -220,8 +235,8 @@ class Branching:
         self._probe = None
         self._probes, self._probed = [(0, 1)], 0
 
-    def _compiled_steppers(self) -> list[Stepper]:
-        from einsum_plans._search.branching.compiled import XlaStepper
+    def _compiled_steppers(self, is_traced: threading.Event) -> list[Stepper]:
+        from einsum_plans._search.branching.compiled import XlaStepper, trace
 
         hardware = self._hardware
         devices = resolve_devices(hardware.device) or [device_in_use(hardware.chosen)]
@@ -230,6 +245,8 @@ class Branching:
         # Each has a pool for the main dive and one for probes. CPU devices share one memory.
         memory = self._memory // 2 // (crew if rates.is_serial else 1)
         room = room_for(self._problem, rates, memory, rates.lanes)
+        trace(self._problem, room, devices[0])
+        is_traced.set()
         own = [XlaStepper(self._problem, room, device, crew > 1) for device in devices]
         return [own[at % len(own)] for at in range(crew)]
 

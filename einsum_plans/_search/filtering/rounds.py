@@ -44,8 +44,6 @@ _PLAIN = 8
 # One table's arithmetic cannot be interrupted, so this also limits the delay of a stop.
 _LARGEST_CAP = 1 << 27
 _MOST_FRONT_BYTES = 1 << 31
-# A device sets its fronts' memory aside at once, so it takes only what a round is likely to fill.
-_PLACES_A_SECOND = 4e6
 
 
 class Filtering:
@@ -215,9 +213,10 @@ class Filtering:
             from einsum_plans._search.filtering.compiled.bounds import DeviceBounds
             from einsum_plans._search.filtering.compiled.partials import DevicePartials
 
-            device = device_in_use(self._hardware.chosen)
+            device, rates = device_in_use(self._hardware.chosen), self._hardware.rates
             bounds = DeviceBounds(split, tables, numbers, costs.sizes, device)
-            places = int(_PLACES_A_SECOND * unit)
+            # No front can be larger than a table of plain elimination.
+            places = int(min(unit / rates.filtering_share / HOST.partial, 8 * self._planner.cells))
             partials = DevicePartials(bounds, split, path, places, memory, watch)
             partials.compute()
         else:

@@ -145,7 +145,10 @@ class DeviceBounds:
 def _join(arrays: XlaArrays, tile: int, top: int, memory: Memory, join: Join) -> Memory:
     """Store a part's join where its regrets will be, and find what each value is worth in it."""
     values = memory.regrets.shape[1]
-    windows = lax.GatherDimensionNumbers((1,), (), (0,))
+
+    def windows_at(tables: Array, places: Array) -> Array:
+        axes = lax.GatherDimensionNumbers((1,), (), (0,))
+        return lax.gather(tables, places, axes, (values,), mode="promise_in_bounds")
 
     def one_tile(start: Array, is_inside: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         contexts = start + jnp.arange(tile, dtype=np.int32) + np.float64(0.5)
@@ -154,15 +157,16 @@ def _join(arrays: XlaArrays, tile: int, top: int, memory: Memory, join: Join) ->
         def add_member(member: Array, total: Array) -> Array:
             places = arrays.apart(_places, arrays.row(join.steps, member), quotients)
             places = (arrays.row(join.starts, member) + places)[:, None]
-            entries = lax.gather(
-                memory.tables, places, windows, (values,), mode="promise_in_bounds"
-            )
-            return arrays.capped(total + entries, top)
+            entries = arrays.apart(windows_at, memory.tables, places)
+            return arrays.capped(total + entries.reshape(-1), top)
 
         absent = arrays.where(
             jnp.arange(values) < join.size, np.zeros((), memory.tables.dtype), top
         )
-        total = arrays.repeat(join.members, add_member, jnp.broadcast_to(absent, (tile, values)))
+        # Flat, because only a long last axis is vectorised.
+        total = arrays.repeat(join.members, add_member, jnp.tile(absent, tile)).reshape(
+            tile, values
+        )
         least = arrays.where(is_inside[:, None], total, top).min(axis=0)
         return arrays.put_window(state[0], total, join.first + start), jnp.minimum(state[1], least)
 

@@ -113,15 +113,13 @@ def extend(
         def add_part(part: Array, scores: Array) -> Array:
             strides = arrays.row(level.strides, part)
             rows = arrays.apart(functools.partial(_weighted_slots, shape), keys, strides)
-            return arrays.capped(
-                scores + arrays.take(regrets, arrays.row(level.firsts, part) + rows), shape.top
-            )
+            added = arrays.apart(arrays.take, regrets, arrays.row(level.firsts, part) + rows)
+            return arrays.capped(scores + added.reshape(-1), shape.top)
 
-        scores = arrays.repeat(
-            level.parts, add_part, jnp.broadcast_to(costs[:, None], (tile, values))
-        )
+        # Flat, because only a long last axis is vectorised.
+        scores = arrays.repeat(level.parts, add_part, jnp.repeat(costs, values))
         exists = (jnp.arange(tile)[:, None] < count) & (jnp.arange(values) < level.size)
-        alive, survivors = arrays.positions((exists & (scores < limit)).reshape(-1))
+        alive, survivors = arrays.positions(exists.reshape(-1) & (scores < limit))
 
         def write(start: Array, _: Array, store: Store) -> Store:
             own = arrays.window(alive, start, tile).astype(np.uint32)
@@ -129,7 +127,7 @@ def extend(
             longer = [
                 arrays.take(word, parents) + value * level.unit[w] for w, word in enumerate(keys)
             ]
-            work = (*longer, arrays.take(scores.reshape(-1), own))
+            work = (*longer, arrays.take(scores, own))
             trail = (source.trail + done + parents.astype(np.int32), value)
             return _written(arrays, store, work, trail, target, made + start)
 

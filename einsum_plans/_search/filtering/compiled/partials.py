@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from einsum_plans._errors import PlanTooLargeError
-from einsum_plans._running.jitted import Jitted, compile_all, get, put, zeros
+from einsum_plans._running.jitted import Jitted, compile_all, get, zeros
 from einsum_plans._search.filtering.compiled import fronts
 from einsum_plans._search.filtering.compiled.bounds import DeviceBounds, rounded_up
 from einsum_plans._search.filtering.compiled.fronts import SAMPLE, Run, Scoring, Shape, Store
@@ -20,9 +20,6 @@ from einsum_plans._watch import Watch
 
 # One call cannot be interrupted, and so takes at most this many tiles.
 _TILES_A_CALL = 512
-# Trails stay while working columns are reused, so there is room for this many times as many.
-_TRAILS_EACH = 4
-_MOST_PLACES = 1 << 28
 
 _Examples = dict[Callable[..., object], tuple[object, ...]]
 
@@ -55,7 +52,7 @@ def _run(*numbers: int) -> Run:
 
 
 class DevicePartials:
-    """Its store has about `places` places, within `memory` bytes. `compute` must come first."""
+    """Its store has up to `places` places, within `memory` bytes. `compute` must come first."""
 
     def __init__(
         self,
@@ -72,22 +69,29 @@ class DevicePartials:
         levels = [level for own in paths for level in own.levels]
         used = max([1, *(level.slot + 1 for level in levels), *(len(own.context) for own in paths)])
         bits, dtype = max(bounds.values - 1, 1).bit_length(), bounds.shapes.regrets.dtype
-        self._shape = shape = Shape(bounds.tile, used, bits, bounds.top)
-        self._depth = rounded_up(max(len(own.levels) for own in paths), 64)
+        self._shape = shape = Shape(bounds.tile, used + used % 2, bits, bounds.top)
+        self._depth = rounded_up(max(len(own.levels) for own in paths), 16)
+        # Trails stay while working columns are reused, so a long path needs many more of them.
+        self._trails_each = min(self._depth // 8, 16)
         value_type = np.min_scalar_type(bounds.values - 1)
         each = (
-            8 * shape.words + 2 * dtype.itemsize + 4 + 8 + _TRAILS_EACH * (4 + value_type.itemsize)
+            8 * shape.words
+            + 2 * dtype.itemsize
+            + 4
+            + 8
+            + self._trails_each * (4 + value_type.itemsize)
         )
         # Even with no room to spare, one partial assignment can go down to the last level.
         self._reserve = 3 * (len(levels) + 2) * bounds.values
-        self._places = max(min(places, memory // each, _MOST_PLACES), 2 * self._reserve)
+        most = 2**30 // self._trails_each
+        self._places = max(min(places, memory // each, most), 2 * self._reserve)
         self.peak_bytes = each * (self._places + shape.tile)
 
         def column(dtype: np.typing.DTypeLike, times: int = 1) -> jax.ShapeDtypeStruct:
             return jax.ShapeDtypeStruct((times * self._places + shape.tile,), dtype)
 
         words = (column(np.uint32),) * shape.words
-        trail = (column(np.int32, _TRAILS_EACH), column(value_type, _TRAILS_EACH))
+        trail = (column(np.int32, self._trails_each), column(value_type, self._trails_each))
         costs = column(dtype)
         self._store = Store(words, costs, costs, column(np.int32), words, *trail, column(np.int64))
 
@@ -168,7 +172,7 @@ class DevicePartials:
     ) -> tuple[Front, int, int]:
         new, done = Front(front.work_end, front.trail_end, 0, 0), 0
         room, scoring = max(self._free(front), level.size), self._scoring(level)
-        if front.work_end + 3 * room > self._places:
+        if front.work_end + 2 * room > self._places:
             raise PlanTooLargeError("filtering has run out of memory. Try a higher memory limit")
         while done < count and new.count + level.size <= room:
             self._watch.tick()
@@ -206,15 +210,15 @@ class DevicePartials:
         self._store = self._call("pass_up", self._store, front.unmerged.run, np.int32(parent.work))
 
     def _call(self, name: str, *arguments: object) -> Array:
-        return self._compiled[name](*put(arguments, self._device))
+        return self._compiled[name](*arguments)
 
     def _cost(self, cost: int) -> np.ndarray:
         return np.asarray(min(cost, self._shape.top), self._bounds.shapes.regrets.dtype)
 
     def _free(self, front: Front) -> int:
         """How many extensions may be made above a front, leaving room for the levels below."""
-        trails = _TRAILS_EACH * self._places - front.trail_end
-        return (min(self._places - front.work_end, trails) - self._reserve) // 4
+        trails = self._trails_each * self._places - front.trail_end
+        return (min(self._places - front.work_end, trails) - self._reserve) // 3
 
     def _units(self, moves: Mapping[int, int]) -> np.ndarray:
         """What a one in each slot adds to each word, if slots move as given."""
