@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -25,8 +25,9 @@ def join_min(layout: Layout, numbers: Numbers, operands: Sequence[jax.Array]) ->
         if term.is_copied:
             shapes = tuple(shape for _, shape in term.members)
             members = [_fenced(layout, _add_first, (shapes, term.shape, numbers), members)]
-        views.append(members[0].reshape(term.view))
-    tile = _fenced(layout, _minimise, (layout._replace(terms=()), numbers), views)
+        views.append(members[0].reshape(_without_ones(term.view)))
+    shapes = tuple(term.view for term in layout.terms)
+    tile = _fenced(layout, _minimise, (layout._replace(terms=()), shapes, numbers), views)
     if layout.borrowed > 1:
         tile = tile.reshape(layout.borrowed, -1).min(axis=0)
     return tile.reshape(-1)
@@ -35,6 +36,11 @@ def join_min(layout: Layout, numbers: Numbers, operands: Sequence[jax.Array]) ->
 def add(tables: Sequence[jax.Array], numbers: Numbers) -> jax.Array:
     """The broadcast sum, saturating."""
     return functools.reduce(lambda left, right: _saturate(left + right, numbers), tables)
+
+
+def _without_ones(shape: Shape) -> Shape:
+    """XLA copies an operand of a call, if axes of length one leave it a choice of layout."""
+    return tuple(length for length in shape if length > 1)
 
 
 def _saturate(table: jax.Array, numbers: Numbers) -> jax.Array:
@@ -69,31 +75,30 @@ def _smaller(left: jax.Array, right: jax.Array) -> jax.Array:
     return lax.select(left < right, left, right) if is_float else lax.min(left, right)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def _minimise(layout: Layout, numbers: Numbers, views: list[jax.Array]) -> jax.Array:
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _minimise(
+    layout: Layout, shapes: tuple[Shape, ...], numbers: Numbers, views: list[jax.Array]
+) -> jax.Array:
     chunks = math.ceil(math.prod(layout.unrolled) / layout.chunk)
-    views = sorted(views, key=jnp.size)
+    terms = sorted(zip(views, shapes, strict=True), key=lambda term: term[0].size)
 
-    def least(windows: list[jax.Array], indices: Iterable[Sequence[Array]]) -> jax.Array:
-        totals = []
+    def totals(indices: Iterable[Sequence[Array]]) -> Iterator[jax.Array]:
         for index in indices:
-            *others, largest = (_at(window, index) for window in windows)
-            totals.append(add(others, numbers) + largest if others else largest)
-        return jnp.broadcast_to(functools.reduce(_smaller, totals), layout.tile)
+            *others, largest = (_at(view, shape, index) for view, shape in terms)
+            total = add(others, numbers) + largest if others else largest
+            yield jnp.broadcast_to(total, layout.tile)
 
-    def every_index() -> Iterable[Sequence[int]]:
-        return itertools.product(*map(range, layout.unrolled))
-
+    every_index = list(itertools.product(*map(range, layout.unrolled))) if chunks == 1 else []
     if chunks == 1 and not layout.scanned:
-        return _saturate(least(views, every_index()), numbers)
+        return _saturate(functools.reduce(_smaller, totals(every_index)), numbers)
 
     def scan(turn: jax.Array, best: jax.Array) -> jax.Array:
         *outer, chunk = digits(turn, (*layout.scanned, chunks))
-        if chunks == 1:
-            return _smaller(best, least(views, [(*outer, *index) for index in every_index()]))
         # An index past the end is clamped and repeats the last value, which a minimum allows.
-        first = chunk * layout.chunk
-        return _smaller(best, least(views, [(*outer, first + at) for at in range(layout.chunk)]))
+        in_chunk = [(chunk * layout.chunk + at,) for at in range(layout.chunk) if chunks > 1]
+        # Compared last, the best so far would be written back by a slow conditional store.
+        indices = [(*outer, *index) for index in (*every_index, *in_chunk)]
+        return functools.reduce(_smaller, totals(indices), best)
 
     start = jnp.full(layout.tile, numbers.infinity, numbers.dtype)
     return lax.fori_loop(0, math.prod(layout.scanned) * chunks, scan, start)
@@ -109,15 +114,16 @@ def digits(number: jax.Array, sizes: Sequence[int]) -> list[jax.Array]:
     return [number, *reversed(found)] if sizes else []
 
 
-def _at(view: jax.Array, index: Sequence[Array]) -> jax.Array:
-    """Index the leading axes, of which those of length one are broadcast.
+def _at(view: jax.Array, shape: Shape, index: Sequence[Array]) -> jax.Array:
+    """Index the leading axes of `shape`. The view lacks those of length one, which broadcast.
 
     It is one slice for each use, because XLA copies a dynamic slice that is used several times.
     """
-    corner = [place if length > 1 else 0 for place, length in zip(index, view.shape, strict=False)]
+    corner = [place for place, length in zip(index, shape, strict=False) if length > 1]
     rest = view.shape[len(corner) :]
     if all(isinstance(place, int) for place in corner):
-        return view[tuple(corner)]
+        return view[tuple(corner)].reshape(shape[len(index) :])
+    sizes = (1,) * len(corner) + rest
     corner = [jnp.asarray(place, jnp.int32) for place in (*corner, *[0] * len(rest))]
-    sizes = (1,) * len(index) + rest
-    return lax.dynamic_slice(view, corner, sizes, allow_negative_indices=False).reshape(rest)
+    window = lax.dynamic_slice(view, corner, sizes, allow_negative_indices=False)
+    return window.reshape(shape[len(index) :])

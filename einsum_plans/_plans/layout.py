@@ -146,9 +146,11 @@ def _cheapest_groups(signature: Signature, lead: int) -> list[_Group]:
             break
         last = _runs(range(lead, len(sizes)), [axes for axes, _ in groups])[-1]
         length = math.prod(sizes[axis] for axis in last)
-        # In hundredths of the time of a scalar addition: whole vectors, leftovers, and copies.
-        vectors = (8 * (length - length % 16) + 100 * (length % 16 + 2)) * cells // length
-        cost = vectors * len(groups) + 300 * copied
+        # In hundredths of the time of a scalar addition: whole vectors, short ones, leftovers and
+        # the loop itself; then copies.
+        short, single = divmod(length % 16, 4)
+        vectors = (8 * (length - length % 16) + 100 * (short + single + 1)) * cells // length
+        cost = vectors * len(groups) + 400 * copied
         if least is None or cost < least:
             best, least = groups, cost
         if length >= _LONG_ENOUGH:
