@@ -4,7 +4,6 @@ jadcop knows of names, agents and files. For whatever is about tables alone it c
 what is listed here, and nothing else. None of this is public, and importing it does not import JAX.
 """
 
-from einsum_plans._arguments import check_time_limit
 from einsum_plans._errors import warning_category
 from einsum_plans._minimize import proven, unproven
 from einsum_plans._orders import ORDER_NAMES, Order
@@ -28,6 +27,7 @@ from einsum_plans._search.methods import (
     planner_for_batch,
     seconds_alone,
 )
+from einsum_plans._tables.checks import check_time_limit
 from einsum_plans._tables.network import Draft, Network, assemble
 from einsum_plans._tables.numbers import Encoded, Numbers, as_table, is_integral
 from einsum_plans._tables.objective import Objective, objective_of

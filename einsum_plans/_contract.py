@@ -8,7 +8,6 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import DTypeLike
 
-from einsum_plans._arguments import check_semiring, check_structure, shape_of, sizes_of
 from einsum_plans._errors import PlanError
 from einsum_plans._orders import Order
 from einsum_plans._orders.planner import Planner
@@ -18,6 +17,7 @@ from einsum_plans._plans.fitted import Fitted
 from einsum_plans._plans.program import lower
 from einsum_plans._plans.slicing import fit
 from einsum_plans._running.hardware import check_jit
+from einsum_plans._tables.checks import check_semiring, check_structure, shape_of, sizes_of
 from einsum_plans._tables.network import Label
 from einsum_plans._tables.numbers import Array
 from einsum_plans._units import parse_bytes

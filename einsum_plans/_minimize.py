@@ -10,13 +10,6 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from einsum_plans._arguments import (
-    check_semiring,
-    check_structure,
-    check_time_limit,
-    checked_table,
-    sizes_of,
-)
 from einsum_plans._errors import PlanError, PlanTooLargeError
 from einsum_plans._orders import Order
 from einsum_plans._orders.planner import Planner
@@ -29,6 +22,13 @@ from einsum_plans._search.greedy import greedy_index
 from einsum_plans._search.methods import METHODS, first_method, plan_method, planner_for
 from einsum_plans._search.portfolio import Portfolio, branch_alone, filter_alone
 from einsum_plans._search.standing import Standing, Work
+from einsum_plans._tables.checks import (
+    check_semiring,
+    check_structure,
+    check_time_limit,
+    checked_table,
+    sizes_of,
+)
 from einsum_plans._tables.network import Label
 from einsum_plans._tables.numbers import as_table
 from einsum_plans._tables.objective import Index, Objective, objective_of

@@ -4,18 +4,18 @@ import importlib as _importlib
 import typing as _typing
 
 from jadcop import generators
+from jadcop._blueprint import plan
 from jadcop._errors import InputError, JadcopError, JadcopWarning, LimitError
 from jadcop._formats import load, save
+from jadcop._model.problem import Problem
+from jadcop._model.result import Metrics, Result
 from jadcop._plan import Plan
-from jadcop._planning import plan
-from jadcop._problem import Problem
-from jadcop._result import Metrics, Result
 from jadcop._solve import solve
 
 if _typing.TYPE_CHECKING:
     from jadcop._batch import BatchResult, CompiledSolver, compile, solve_batch
     from jadcop._compare import Comparison, compare
-    from jadcop._graphs import from_networkx, to_networkx
+    from jadcop._formats.graphs import from_networkx, to_networkx
     from jadcop._plots import draw
 
 __all__ = [
@@ -47,7 +47,7 @@ __all__ = [
 _LAZY = {
     "_batch": ("BatchResult", "CompiledSolver", "compile", "solve_batch"),
     "_compare": ("Comparison", "compare"),
-    "_graphs": ("from_networkx", "to_networkx"),
+    "_formats.graphs": ("from_networkx", "to_networkx"),
     "_plots": ("draw",),
 }
 

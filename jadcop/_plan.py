@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 from einsum_plans._backend import SEARCHES, Elimination
 from einsum_plans._plans.report import html_plan, step_rows, text_table
-from jadcop._problem import Problem
-from jadcop._result import AgentMetrics, Metrics, metric_rows, plan_dict
+from jadcop._model.problem import Problem
+from jadcop._model.result import AgentMetrics, Metrics, metric_rows, plan_dict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from jadcop._algorithms import Schedule, Traffic
+    from jadcop._distributed.inference import Schedule, Traffic
 
 
 PRUNED = "these are plain elimination's figures; a search prunes them"

@@ -13,14 +13,14 @@ from typing import Any
 import einsum_plans
 from einsum_plans import Solution
 from einsum_plans._backend import METHODS, OutOfTime, Watch, argmin, proven, unproven, use_cache
-from jadcop._agents import Message, simulate
+from jadcop._blueprint import blueprint_for, check_problem, objective_for
+from jadcop._distributed.agents import Message, simulate
 from jadcop._errors import InputError, LimitError, engine_errors
-from jadcop._options import Options, check_options
+from jadcop._model.options import Options, check_options
+from jadcop._model.problem import Problem, sizes_of
+from jadcop._model.result import Metrics, Result
 from jadcop._plan import Blueprint
-from jadcop._planning import blueprint_for, check_problem, objective_for
-from jadcop._problem import Problem, sizes_of
 from jadcop._progress import Progress
-from jadcop._result import Metrics, Result
 
 
 def solve(problem: Problem, algorithm: str = "auto", **options: Any) -> Result:

@@ -14,8 +14,8 @@ from fractions import Fraction
 import numpy as np
 
 from jadcop._errors import InputError
-from jadcop._options import whole_number
-from jadcop._problem import MAX_TABLE_ENTRIES, Problem
+from jadcop._model.options import whole_number
+from jadcop._model.problem import MAX_TABLE_ENTRIES, Problem
 
 __all__ = ["max_dcsp", "random_adcop", "scale_free", "sensor_grid"]
 

@@ -10,7 +10,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from einsum_plans._arguments import checked_table, shape_of
 from einsum_plans._errors import PlanError
 from einsum_plans._plans.dispatch import Jit
 from einsum_plans._plans.program import Program, lower
@@ -19,6 +18,7 @@ from einsum_plans._running.compiled import exactly_on
 from einsum_plans._running.devices import device_in_use
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.host import Host
+from einsum_plans._tables.checks import checked_table, shape_of
 from einsum_plans._tables.network import Draft, Label, Network, assemble
 from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, encode
 

@@ -11,8 +11,8 @@ from typing import Annotated
 
 import typer
 
-from jadcop._cli import _batch, _compare, _convert, _generate, _solve
-from jadcop._cli._output import BAD_INPUT, STOPPED, complain
+from jadcop._cli import batch, compare, convert, generate, solve
+from jadcop._cli.output import BAD_INPUT, STOPPED, complain
 from jadcop._errors import JadcopError, LimitError
 
 app = typer.Typer(
@@ -21,12 +21,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(_solve.solve)
-app.command()(_solve.plan)
-app.command()(_compare.compare)
-app.command()(_batch.batch)
-app.command()(_generate.generate)
-app.command()(_convert.convert)
+app.command()(solve.solve)
+app.command()(solve.plan)
+app.command()(compare.compare)
+app.command()(batch.batch)
+app.command()(generate.generate)
+app.command()(convert.convert)
 
 
 def _print_version(wanted: bool) -> None:

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from jadcop._compare._comparison import Comparison
-from jadcop._compare._problems import Source, sources
-from jadcop._compare._rows import INTERRUPTED, columns, rows_for
-from jadcop._compare._strategies import Strategy, strategies
+from jadcop._compare.comparison import Comparison
+from jadcop._compare.problems import Source, sources
+from jadcop._compare.rows import INTERRUPTED, columns, rows_for
+from jadcop._compare.strategies import Strategy, strategies
 from jadcop._errors import JadcopWarning
 from jadcop._progress import Progress
 

@@ -8,9 +8,10 @@ import re
 from collections.abc import Sequence
 
 from jadcop._errors import InputError
-from jadcop._formats import _files, _limits
-from jadcop._formats._messages import Place, collected_warnings, warn
-from jadcop._problem import Problem
+from jadcop._formats.common import files as _files
+from jadcop._formats.common import limits
+from jadcop._formats.common.messages import Place, collected_warnings, warn
+from jadcop._model.problem import Problem
 
 __all__ = ["files_at", "is_problem_file", "load", "save"]
 
@@ -27,22 +28,22 @@ _EXTENSIONS = {
 }
 # A format's module is imported when it is first used.
 _READERS = {
-    "json": "_json",
-    "yaml": "_yaml",
-    "xml": "_xml",
-    "xcsp": "_xml",
-    "xdiscsp": "_xml",
-    "wcsp": "_wcsp",
-    "cfn": "_cfn",
-    "uai": "_uai",
+    "json": "json",
+    "yaml": "yaml.reader",
+    "xml": "xml.reader",
+    "xcsp": "xml.reader",
+    "xdiscsp": "xml.reader",
+    "wcsp": "wcsp",
+    "cfn": "cfn.reader",
+    "uai": "uai",
 }
 _WRITERS = {
-    "json": ("_json", "write"),
-    "yaml": ("_yaml_writer", "write"),
-    "xml": ("_xml_writer", "write"),
-    "xcsp": ("_xml_writer", "write_xcsp"),
-    "xdiscsp": ("_xml_writer", "write_xdiscsp"),
-    "wcsp": ("_wcsp", "write"),
+    "json": ("json", "write"),
+    "yaml": ("yaml.writer", "write"),
+    "xml": ("xml.writer", "write"),
+    "xcsp": ("xml.writer", "write_xcsp"),
+    "xdiscsp": ("xml.writer", "write_xdiscsp"),
+    "wcsp": ("wcsp", "write"),
 }
 _COMMENTS = r"\A(?:\s*+(?:#|//).*+)*+\s*+"
 # Most telling first.
@@ -106,8 +107,8 @@ def save(problem: Problem, path: _files.PathLike, *, format: str | None = None) 
         text = getattr(importlib.import_module(f"{__name__}.{module}"), function)(problem)
         # Only a lone surrogate needs the handler, which spells it as JSON does.
         data = text.encode("utf-8", "backslashreplace")
-        if len(data) > _limits.FILE_BYTES:
-            warn(f"it exceeds the {_limits.FILE_BYTES:,} bytes that jadcop reads")
+        if len(data) > limits.FILE_BYTES:
+            warn(f"it exceeds the {limits.FILE_BYTES:,} bytes that jadcop reads")
     if to_output:
         _files.write_output(data)
     else:

@@ -12,10 +12,10 @@ import einsum_plans
 from einsum_plans._backend import fitted_of
 from jadcop._compare import Comparison
 from jadcop._errors import InputError, JadcopError
-from jadcop._formats._files import write_atomically
+from jadcop._formats.common.files import write_atomically
+from jadcop._model.problem import Problem
+from jadcop._model.result import Result
 from jadcop._plan import Plan, blueprint_of
-from jadcop._problem import Problem
-from jadcop._result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -64,7 +64,7 @@ def draw(
             raise InputError("metrics applies to a comparison only")
         options["metrics"] = metrics
     _need_matplotlib()
-    module = importlib.import_module(f"{__name__}._{kind}")
+    module = importlib.import_module(f"{__name__}.{kind}")
     inner = blueprint_of(thing) if isinstance(thing, Plan) else thing
     return module.draw(
         fitted_of(inner) if isinstance(inner, einsum_plans.Plan) else inner,

@@ -5,7 +5,7 @@ import pytest
 
 import jadcop
 from jadcop.generators import random_adcop, sensor_grid
-from tests.oracle import assert_solved, random_problem
+from tests.helpers.oracle import assert_solved, random_problem
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "bucket", "filtered"])

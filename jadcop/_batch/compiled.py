@@ -1,0 +1,76 @@
+"""One structure, planned and compiled once, for many draws of its costs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from einsum_plans._backend import SEARCHES, BatchRunner, Watch, runner_for, use_cache
+from jadcop._blueprint import blueprint_for, objective_for
+from jadcop._errors import InputError, LimitError, engine_errors
+from jadcop._model.options import check_options
+from jadcop._model.problem import Problem
+from jadcop._plan import Plan
+from jadcop._progress import Progress
+
+# A compiled structure is planned as if for this many draws.
+_EXPECTED_MEMBERS = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class BatchResult:
+    """`costs[i]` is member i's optimum, and `values[i]` its value index for each variable.
+
+    An infeasible member costs inf (-inf when maximising), and its values are -1.
+    """
+
+    costs: np.ndarray
+    values: np.ndarray
+
+
+class CompiledSolver:
+    """Solves stacked cost tables of one structure. `jadcop.compile` makes one."""
+
+    def __init__(self, plan: Plan, runner: BatchRunner, progress: bool | None):
+        self._plan, self._runner, self._progress = plan, runner, progress
+
+    @property
+    def plan(self) -> Plan:
+        """What one member costs."""
+        return self._plan
+
+    def __call__(self, tables: Iterable[ArrayLike]) -> BatchResult:
+        """`tables` has an array for each `add_cost` call, in order, with a leading batch axis."""
+        with engine_errors(), Progress(self._progress) as progress:
+            return BatchResult(*self._runner(tables, Watch(None, progress)))
+
+    def __repr__(self) -> str:
+        return repr(self._plan).replace("Plan", "CompiledSolver", 1)
+
+
+def compile(problem: Problem, algorithm: str = "auto", **options: Any) -> CompiledSolver:
+    """Plan the problem's structure once, for many draws of its costs.
+
+    The options are those of `solve`, without time_limit, simulate and trace. XLA compiles at the
+    first call, and again only when the costs need another number type.
+    """
+    checked = check_options(algorithm, options)
+    if checked.algorithm in SEARCHES:
+        raise InputError(
+            f"{checked.algorithm} depends on the costs, so it cannot be compiled; use solve_batch"
+        )
+    if checked.simulate or checked.time_limit is not None:
+        raise InputError("a compiled solver cannot simulate or keep a time_limit; use solve_batch")
+    if checked.algorithm == "auto":
+        checked = replace(checked, algorithm="bucket")
+    with engine_errors():
+        use_cache(checked.cache)
+        blueprint = blueprint_for(problem, checked, Watch(), _EXPECTED_MEMBERS)
+    if blueprint.refusal is not None:
+        raise LimitError(blueprint.refusal)
+    runner = runner_for(objective_for(problem), blueprint.elimination, checked.hardware)
+    return CompiledSolver(Plan(blueprint), runner, checked.progress)

@@ -1,0 +1,88 @@
+"""Problem files, solved into a file of results."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from einsum_plans._plans.report import printable
+from einsum_plans._watch import Watch
+from jadcop._batch.jobs import Entry, Outcome
+from jadcop._batch.mixed import outcomes
+from jadcop._batch.results_file import ResultsFile
+from jadcop._errors import InputError, JadcopError, LimitError
+from jadcop._formats import files_at, load
+from jadcop._formats.common.files import extension
+from jadcop._model.options import Options
+from jadcop._model.result import Result
+from jadcop._progress import Progress
+
+# Files are read for this long, or up to this size, before equal structures are grouped and solved.
+_ROUND_SECONDS = 2.0
+_ROUND_BYTES = 1 << 26
+
+
+def problem_files(sources: Sequence[str], out: Path) -> list[str]:
+    """The named files and the problem files under the named folders, each once."""
+    found: dict[str, str] = {}
+    for source in sources:
+        for path in files_at(source):
+            # A shell's * also names the results, and the evidence that goes with a .uai file.
+            if extension(path) != ".evid":
+                found.setdefault(os.path.realpath(path), path)
+    found.pop(os.path.realpath(out), None)
+    if not found:
+        raise InputError("none of the files is a problem file")
+    return list(found.values())
+
+
+def solve_files(
+    paths: Sequence[str], results: ResultsFile, reading: Mapping[str, Any], options: Options
+) -> None:
+    """Write a row for each file that has none yet."""
+    done = set(map(_identity, results.statuses))
+    pending = [path for path in paths if _identity(printable(path)) not in done]
+    with Progress(options.progress) as progress:
+        watch = Watch(None, progress)
+        watch.begin("solving the files", len(pending))
+        rows = len(results.statuses) + len(pending)
+        watch.standing = lambda: f"{len(results.statuses):,} of {rows:,}"
+        for path, outcome in outcomes(_rounds(pending, results, reading, watch), options, watch):
+            results.write(_row(path, outcome))
+
+
+def _identity(name: str) -> str:
+    """The same for every way to write a row's file."""
+    return printable(os.path.realpath(name))
+
+
+def _rounds(
+    paths: Sequence[str], results: ResultsFile, reading: Mapping[str, Any], watch: Watch
+) -> Iterator[list[Entry]]:
+    """The problems, some at a time. A file that cannot be read gets its row at once."""
+    entries: list[Entry] = []
+    held, start = 0, time.monotonic()
+    for path in paths:
+        try:
+            entries.append(Entry(path, load(path, **reading)))
+        except JadcopError as error:
+            results.write(_row(path, error))
+            watch.tick(1)
+            continue
+        watch.tick()
+        held += sum(cost.table.nbytes for cost in entries[-1].problem.costs)
+        if held > _ROUND_BYTES or time.monotonic() - start > _ROUND_SECONDS:
+            yield entries
+            entries, held, start = [], 0, time.monotonic()
+    yield entries
+
+
+def _row(path: str, outcome: Outcome) -> dict[str, Any]:
+    if isinstance(outcome, Result):
+        return {"file": printable(path), **outcome.to_dict()}
+    nothing = dict.fromkeys(("cost", "assignment", "bound", "algorithm", "pseudo_tree", "metrics"))
+    status = "limit" if isinstance(outcome, LimitError) else "error"
+    return {"file": printable(path), "status": status, **nothing, "error": str(outcome)}

@@ -1,0 +1,174 @@
+"""A mix of problems, split into jobs: groups that share a plan, and problems that go alone."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from einsum_plans._backend import (
+    SEARCHES,
+    TASK_BYTES,
+    BatchRunner,
+    OutOfTime,
+    Watch,
+    planner_for,
+    runner_for,
+    seconds_alone,
+)
+from jadcop._blueprint import blueprint_for, objective_for
+from jadcop._errors import JadcopError, engine_errors
+from jadcop._model.options import Options
+from jadcop._model.problem import Problem, has_whole_costs
+from jadcop._model.result import Result
+from jadcop._solve import solve_with
+
+# A job is short, so that results come steadily and a lost one is cheap to repeat.
+_JOB_SECONDS = 0.5
+_JOBS_EACH = 4
+_FEWEST_TO_SHARE_A_PLAN = 3
+
+Outcome = Result | JadcopError
+
+
+class Entry(NamedTuple):
+    """A problem, and whatever tells its caller which one it is."""
+
+    key: Any
+    problem: Problem
+
+
+@dataclass(frozen=True)
+class Job:
+    """Problems for one `runner`, whose results are like `blank`; or, with none, a single one."""
+
+    entries: Sequence[Entry]
+    options: Options
+    runner: BatchRunner | None = None
+    blank: Result | None = None
+
+    def run(self) -> list[Outcome]:
+        problems = [entry.problem for entry in self.entries]
+        if self.runner is not None:
+            try:
+                with engine_errors():
+                    return self._together(self.runner.in_worker(), problems)
+            except (JadcopError, OutOfTime):
+                # Alone, each problem gets its own limit, its own plan, and its own error.
+                pass
+        return [self._alone(problem) for problem in problems]
+
+    def _together(self, runner: BatchRunner, problems: list[Problem]) -> list[Outcome]:
+        assert self.blank is not None
+        tables = zip(*[[cost.table for cost in p.costs] for p in problems], strict=True)
+        limit = self.options.time_limit
+        watch = Watch(None if limit is None else limit * len(problems))
+        costs, values = runner.solve(list(map(_stacked, tables)), watch)
+        results: list[Outcome] = []
+        for problem, cost, row in zip(problems, costs.tolist(), values.tolist(), strict=True):
+            if abs(cost) == math.inf:
+                results.append(replace(self.blank))
+                continue
+            variables = problem.variables.values()
+            assignment = {v.name: v.values[at] for v, at in zip(variables, row, strict=True)}
+            cost = int(cost) if has_whole_costs(problem) else problem.cost(assignment)
+            results.append(
+                replace(self.blank, status="optimal", cost=cost, assignment=assignment, bound=cost)
+            )
+        return results
+
+    def _alone(self, problem: Problem) -> Outcome:
+        options = replace(self.options, hardware=self.options.hardware.in_worker())
+        start = time.monotonic()
+        try:
+            result = solve_with(problem, options)
+        except JadcopError as error:
+            return error
+        # A solve takes Ctrl-C for its own limit, but it is meant for the whole batch.
+        limit = math.inf if options.time_limit is None else options.time_limit
+        if result.status == "limit" and time.monotonic() - start < 0.9 * limit:
+            raise KeyboardInterrupt
+        return result
+
+
+def split_into_jobs(entries: Sequence[Entry], options: Options, workers: int) -> Iterator[Job]:
+    groups: dict[Hashable, list[Entry]] = defaultdict(list)
+    for entry in entries:
+        groups[_likeness(entry.problem)].append(entry)
+    for group in groups.values():
+        route = _shared_route(group, options, workers)
+        if route is None:
+            yield from (Job([entry], options) for entry in group)
+            continue
+        runner, blank, seconds = route
+        given = sum(cost.table.nbytes for cost in group[0].problem.costs)
+        length = min(
+            int(_JOB_SECONDS / seconds), min(4 * TASK_BYTES, runner.hardware.memory // 4) // given
+        )
+        if workers > 1:
+            share = math.ceil(len(group) / (_JOBS_EACH * workers))
+            length = min(length, share, TASK_BYTES // given)
+        for first in range(0, len(group), length := max(length, 1)):
+            yield Job(group[first : first + length], options, runner, blank)
+
+
+def _likeness(problem: Problem) -> Hashable:
+    """Equal for problems with one plan. Reals stay apart, as they would round whole numbers."""
+    variables = [(v.name, len(v.values), v.agent) for v in problem.variables.values()]
+    costs = [(cost.scope, cost.owner) for cost in problem.costs]
+    return (
+        tuple(variables),
+        tuple(costs),
+        problem.objective,
+        problem.bound,
+        has_whole_costs(problem),
+    )
+
+
+def _shared_route(
+    group: list[Entry], options: Options, workers: int
+) -> tuple[BatchRunner, Result, float] | None:
+    """A runner, a blank result and a member's time; None if single solves are predicted to win."""
+    problem, members, hardware = group[0].problem, len(group), options.hardware
+    is_possible = problem.costs and not options.simulate and options.algorithm not in SEARCHES
+    if not is_possible or members < _FEWEST_TO_SHARE_A_PLAN:
+        return None
+    objective, watch = objective_for(problem), Watch(options.time_limit)
+    alone: float | None = math.inf
+    try:
+        with engine_errors():
+            if options.algorithm == "auto":
+                planner = planner_for(objective, options.order, options.seed, watch)
+                alone = seconds_alone(objective, planner, hardware, members)
+                options = replace(options, algorithm="bucket")
+            if (
+                alone is None
+                or (blueprint := blueprint_for(problem, options, watch, members)).refusal
+            ):
+                return None
+    except (JadcopError, OutOfTime):
+        return None
+    elimination = blueprint.elimination
+    runner, seconds = runner_for(objective, elimination, hardware).quickest(
+        elimination, members, workers
+    )
+    # Only a single solve has a best assignment to show when its time runs out.
+    is_late = options.time_limit is not None and 2 * seconds > options.time_limit
+    if is_late or (seconds >= alone and hardware.jit is not True):
+        return None
+    figures = (blueprint.algorithm, blueprint.metrics, blueprint.pseudo_tree)
+    return runner, Result("infeasible", None, None, None, *figures), seconds
+
+
+def _stacked(tables: Sequence[np.ndarray]) -> np.ndarray:
+    """NumPy would stack integers and floats as floats, which rounds the largest."""
+    stack = np.array(tables)
+    if stack.dtype.kind == "f" and any(table.dtype.kind == "i" for table in tables):
+        largest = np.abs(stack).max(where=np.isfinite(stack), initial=0)
+        return np.array([t.astype(object) for t in tables]) if largest >= 2**53 else stack
+    return stack

@@ -1,0 +1,163 @@
+"""Flags that several commands share, and their conversion to the Python options."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from einsum_plans._backend import METHODS
+from jadcop._distributed.inference import DISTRIBUTED
+from jadcop._errors import InputError
+
+Files = Annotated[
+    list[str],
+    typer.Argument(metavar="FILE...", help="A problem file, - for standard input, or YAML parts."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+_JIT = {"auto": "auto", "on": True, "true": True, "off": False, "false": False}
+
+
+def _flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+_reading = functools.partial(_flag, "Reading")
+_method = functools.partial(_flag, "Method")
+_limits = functools.partial(_flag, "Limits and hardware")
+
+
+def reading(
+    format: Annotated[
+        str | None, _reading("NAME", "json, yaml, xml, wcsp, cfn or uai, if it cannot be told.")
+    ] = None,
+    encoding: Annotated[str | None, _reading("NAME", "The text encoding, such as cp1252.")] = None,
+    allow_code: Annotated[
+        bool, _reading(None, "Let a YAML file that you trust run any Python.", "--allow-code")
+    ] = False,
+) -> dict[str, Any]:
+    """Keywords for `jadcop.load`."""
+    return {"format": format, "encoding": encoding, "allow_code": allow_code}
+
+
+def method(
+    algorithm: Annotated[
+        str,
+        _method(
+            "NAME",
+            ", ".join((*METHODS, *DISTRIBUTED)) + ".",
+            "--algorithm",
+            "-a",
+        ),
+    ] = "auto",
+    kp: Annotated[str, _method("N", "Most axes of an agent's packed tables, or inf.")] = "2",
+    ke: Annotated[str, _method("N", "Variables eliminated at a time, or inf.")] = "1",
+    kmb: Annotated[int | None, _method("N", "Most axes of a bounded message; 5 if unset.")] = None,
+    tree: Annotated[
+        str, _method("TREE", "search, max-degree, or a JSON file that maps child to parent.")
+    ] = "search",
+    order: Annotated[
+        str, _method("ORDER", "A strategy such as min-fill, or the variables: x,y,z.")
+    ] = "auto",
+    simulate: Annotated[
+        bool, _method(None, "Run the agents and their messages.", "--simulate")
+    ] = False,
+    seed: Annotated[int, _method("N", "Seeds the searches and the order of delivery.")] = 0,
+) -> dict[str, Any]:
+    """Keywords for `jadcop.solve` that choose how it solves."""
+    return {
+        "algorithm": algorithm,
+        "kp": parse_count("--kp", kp),
+        "ke": parse_count("--ke", ke),
+        "kmb": kmb,
+        "tree": parse_tree(tree),
+        "order": [name.strip() for name in order.split(",") if name] if "," in order else order,
+        "simulate": simulate,
+        "seed": seed,
+    }
+
+
+def limits(
+    memory_limit: Annotated[
+        str | None, _limits("SIZE", "Such as 2GB; a safe share of the free memory if unset.")
+    ] = None,
+    agent_memory: Annotated[
+        str | None, _limits("SIZE", "The most that any one agent may hold, such as 256KB.")
+    ] = None,
+    time_limit: Annotated[
+        float | None, _limits("SECONDS", "Then stop with the best assignment and a bound.")
+    ] = None,
+    jit: Annotated[str, _limits("WHEN", "Compile steps with XLA: auto, on or off.")] = "auto",
+    device: Annotated[
+        str | None, _limits("NAME", "cpu or gpu; gpu:1 picks one of several.")
+    ] = None,
+) -> dict[str, Any]:
+    """Keywords for `jadcop.solve` that say what it may use."""
+    if jit.lower() not in _JIT:
+        raise InputError(f"--jit takes auto, on or off, not {jit!r}")
+    return {
+        "memory_limit": memory_limit,
+        "agent_memory": agent_memory,
+        "time_limit": time_limit,
+        "jit": _JIT[jit.lower()],
+        "device": device,
+    }
+
+
+def with_flags(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Any]:
+    """Replace a command's parameter by the flags of a group; it gets what the group returns."""
+    flags = {
+        name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()
+    }
+
+    def decorate(command: Callable[..., None]) -> Any:
+        def run(**given: Any) -> None:
+            for name, group in groups.items():
+                given[name] = group(**{flag: given.pop(flag) for flag in flags[name]})
+            command(**given)
+
+        own = inspect.signature(command, eval_str=True).parameters
+        parameters = [
+            parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+            for name in own
+            for parameter in (flags[name].values() if name in groups else [own[name]])
+        ]
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        return run
+
+    return decorate
+
+
+def parse_count(flag: str, text: str) -> int | None:
+    """A whole number, or None for no limit."""
+    if text.lower() in ("inf", "unlimited", "none"):
+        return None
+    try:
+        return int(text)
+    except ValueError:
+        raise InputError(f"{flag} takes a whole number or inf, not {text!r}") from None
+
+
+def parse_tree(text: str) -> Any:
+    if text in ("search", "max-degree"):
+        return text
+    try:
+        parents = json.loads(Path(text).read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"--tree takes search, max-degree or a JSON file; {text}: {error.strerror}"
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{text}: not JSON: {error}") from None
+    # The output of `plan --json` can be given back as it is.
+    if isinstance(parents, dict) and isinstance(parents.get("pseudo_tree"), dict):
+        return parents["pseudo_tree"]
+    return parents

@@ -1,0 +1,138 @@
+"""`jadcop solve` and `jadcop plan`."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jadcop
+from jadcop._cli import cluster as _cluster
+from jadcop._cli import flags
+from jadcop._cli.flags import AsJson, Files, with_flags
+from jadcop._cli.output import STOPPED, complain, print_json, print_text
+from jadcop._model.options import CENTRAL, check_options
+
+PlotFile = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")
+]
+Picture = Annotated[
+    str | None,
+    typer.Option(
+        metavar="KIND",
+        help="What --plot draws: tree, graph, steps, agents or, once solved, values.",
+    ),
+]
+
+
+@with_flags(
+    reading=flags.reading, method=flags.method, limits=flags.limits, cluster=_cluster.cluster
+)
+def solve(
+    files: Files,
+    reading: dict[str, Any],
+    method: dict[str, Any],
+    limits: dict[str, Any],
+    cluster: dict[str, Any],
+    as_json: AsJson = False,
+    trace: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Simulate, and write each message as a line of JSON."),
+    ] = None,
+    plot: PlotFile = None,
+    picture: Picture = None,
+) -> None:
+    """Find a proven optimum."""
+    if trace is not None and trace.resolve() in [Path(file).resolve() for file in files]:
+        raise jadcop.InputError(f"--trace would overwrite the problem file {trace}")
+    options = {**method, **limits, "trace": trace}
+    kind = _checked_picture(plot, picture, ("tree", "graph", "steps", "agents", "values"), options)
+    problem = jadcop.load(files, **reading)
+    try:
+        with _cluster.executor_for(**cluster) as executor:
+            result = jadcop.solve(problem, **options, executor=executor)
+    except jadcop.LimitError as error:
+        if as_json:
+            nothing = dict.fromkeys(("cost", "assignment", "bound", "pseudo_tree", "metrics"))
+            refusal = {"algorithm": method["algorithm"], "error": str(error)}
+            print_json({"status": "limit", **nothing, **refusal})
+        raise
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        print_text(result)
+    if plot is not None:
+        _plot_result(plot, kind, problem, result, options)
+    if result.status == "limit":
+        raise typer.Exit(STOPPED)
+
+
+@with_flags(reading=flags.reading, method=flags.method, limits=flags.limits)
+def plan(
+    files: Files,
+    reading: dict[str, Any],
+    method: dict[str, Any],
+    limits: dict[str, Any],
+    as_json: AsJson = False,
+    plot: PlotFile = None,
+    picture: Picture = None,
+) -> None:
+    """Say what a solve will cost, without solving."""
+    options = {**method, **limits}
+    kind = _checked_picture(plot, picture, ("tree", "steps", "agents", "graph"), options)
+    planned = jadcop.plan(jadcop.load(files, **reading), **options)
+    if as_json:
+        print_json(planned.to_dict())
+    else:
+        print_text(planned)
+    if plot is not None:
+        from jadcop._plots import save
+
+        save(planned.draw(kind), plot)
+
+
+def check_destination(path: Path) -> None:
+    """Refuse a file that cannot be written, before the work that would fill it."""
+    if os.path.isdir(path):
+        raise jadcop.InputError(f"{path}: cannot write it: it is a folder")
+    if not os.path.isdir(path.parent) or not os.access(path.parent, os.W_OK):
+        raise jadcop.InputError(f"{path}: cannot write it: {path.parent} is no writable folder")
+
+
+def _checked_picture(
+    plot: Path | None, picture: str | None, kinds: tuple[str, ...], options: dict[str, Any]
+) -> str | None:
+    if plot is None:
+        if picture is not None:
+            raise jadcop.InputError("--picture needs --plot FILE")
+        return None
+    from jadcop._plots import check_file, choose_kind
+
+    check_file(plot)
+    check_destination(plot)
+    others = dict(options)
+    algorithm = check_options(others.pop("algorithm"), others).algorithm
+    return choose_kind(picture, kinds, has_agents=algorithm not in ("auto", *CENTRAL))
+
+
+def _plot_result(
+    path: Path,
+    kind: str | None,
+    problem: jadcop.Problem,
+    result: jadcop.Result,
+    options: dict[str, Any],
+) -> None:
+    from jadcop._plots import save
+
+    if kind in ("tree", "agents") and result.pseudo_tree is None:
+        complain(f"warning: the solve stopped before it had a plan, so {path} is not drawn")
+    elif kind == "graph":
+        save(jadcop.draw(problem, assignment=result.assignment), path)
+    elif kind in ("agents", "values"):
+        save(jadcop.draw(result, kind), path)
+    else:
+        # A result does not keep its plan, but its tree leads to the same one.
+        planned = jadcop.plan(problem, **{**options, "tree": result.pseudo_tree or "search"})
+        save(planned.draw(kind, assignment=result.assignment if kind == "tree" else None), path)

@@ -1,0 +1,105 @@
+"""The table that `compare` returns, and its exports."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+from jadcop._compare.display import as_html, as_text
+from jadcop._errors import InputError, JadcopError
+from jadcop._formats.common.files import PathLike, write_atomically
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """A row for each problem and strategy: a dict with every one of `columns` as a key.
+
+    A figure that does not apply, or was not reached, is None. Counts are exact ints.
+    """
+
+    columns: tuple[str, ...]
+    rows: tuple[dict[str, Any], ...]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return iter(self.rows)
+
+    def to_csv(self, path: PathLike | None = None) -> str:
+        """The table as CSV, which is also written to `path` if there is one."""
+        text = io.StringIO()
+        csv.writer(text).writerows([self.columns, *(map(_csv, row.values()) for row in self.rows)])
+        return _written(text.getvalue(), path)
+
+    def to_json(self, path: PathLike | None = None) -> str:
+        """`{"rows": [...]}` as strict JSON, which is also written to `path` if there is one."""
+        rows = (", ".join(f'"{key}": {_json(v)}' for key, v in row.items()) for row in self.rows)
+        return _written('{"rows": [' + ",".join(f"\n{{{row}}}" for row in rows) + "\n]}\n", path)
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """Counts are nullable Int64, or exact Python ints in a column where one exceeds that."""
+        try:
+            import pandas as pd
+        except ImportError:
+            raise JadcopError(
+                'a DataFrame needs pandas; in a clone of jadcop, run: pip install ".[dataframe]"'
+            ) from None
+        series = {name: [row[name] for row in self.rows] for name in self.columns}
+        return pd.DataFrame({name: pd.Series(v, dtype=_dtype(v)) for name, v in series.items()})
+
+    def draw(self, kind: str | None = None, **options: Any) -> Figure:
+        """The strategies as bars. See `jadcop.draw`."""
+        from jadcop._plots import draw
+
+        return draw(self, kind, **options)
+
+    def __repr__(self) -> str:
+        return as_text(self.rows)
+
+    def _repr_html_(self) -> str:
+        return as_html(self.rows)
+
+
+def _digits(count: int) -> str:
+    # `str` refuses an int of more than 4,300 digits.
+    return f"{Decimal(count):f}"
+
+
+def _csv(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        # A spreadsheet would run it as a formula.
+        return f"'{value}"
+    return _digits(value) if type(value) is int else value
+
+
+def _json(value: Any) -> str:
+    if type(value) is int:
+        return _digits(value)
+    return json.dumps("inf" if value == math.inf else value, allow_nan=False, default=str)
+
+
+def _dtype(values: list[Any]) -> Any:
+    present = [value for value in values if value is not None]
+    if any(type(value) is int and abs(value) >= 2**63 for value in present):
+        return object
+    return "Int64" if present and all(type(value) is int for value in present) else None
+
+
+def _written(text: str, path: PathLike | None) -> str:
+    if path is not None:
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"expected a path, not {path!r:.60}")
+        write_atomically(path, text.encode("utf-8", "backslashreplace"))
+    return text

@@ -1,0 +1,71 @@
+"""A comparison for reading: the main figures, rounded, with the notes below."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from einsum_plans._plans.report import html_table, html_text, printable, text_table
+from jadcop._model.result import format_metric
+
+Rows = Sequence[Mapping[str, Any]]
+
+HEADINGS = {
+    "planning_seconds": "planning",
+    "width": "width",
+    "cells": "cells",
+    "peak_bytes": "memory",
+    "network_load": "load",
+    "nclo": "NCLOs",
+    "peak_agent_bytes": "per agent",
+    "privacy_loss": "privacy loss",
+    "compile_seconds": "compile",
+    "run_seconds": "run",
+    "cost": "cost",
+}
+_MOST_HTML_ROWS = 200
+
+
+def format_figure(name: str, value: Any) -> str:
+    if value is None:
+        return "-"
+    if name.endswith("seconds"):
+        return f"{value * 1000:.3g} ms" if 0 < value < 0.9995 else f"{value:,.1f} s"
+    if name == "cost":
+        return f"{value:.15g}" if isinstance(value, float) else str(value)
+    return format_metric(name, value)
+
+
+def as_text(rows: Rows) -> str:
+    """A block for each problem, so that long paths do not widen the table."""
+    table, notes = _table(rows)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    heading, *lines = text_table(
+        [[*line[1:3], *map(str.rjust, line[3:], widths[3:])] for line in table]
+    ).split("\n")
+    blocks: dict[str, list[str]] = {}
+    for (problem, *_), line in zip(table[1:], lines, strict=True):
+        blocks.setdefault(problem, [problem, heading]).append(line)
+    return "\n\n".join("\n".join(block) for block in (*blocks.values(), notes) if block)
+
+
+def as_html(rows: Rows) -> str:
+    table, notes = _table(rows[:_MOST_HTML_ROWS])
+    if len(rows) > _MOST_HTML_ROWS:
+        notes.append(f"These are the first {_MOST_HTML_ROWS} of {len(rows):,} rows.")
+    if len({row["problem"] for row in rows}) == 1:
+        table = [line[1:] for line in table]
+    numeric = range(table[0].index("status") + 1, len(table[0]))
+    below = "".join(f"<div><small>{html_text(note)}</small></div>" for note in notes)
+    return html_table(table, headed=True, numeric=numeric) + below
+
+
+def _table(rows: Rows) -> tuple[list[list[str]], list[str]]:
+    figures = [name for name in HEADINGS if any(row.get(name) is not None for row in rows)]
+    table = [["problem", "strategy", "status", *map(HEADINGS.__getitem__, figures)]]
+    notes: dict[str, int] = {}
+    for row in rows:
+        mark = f" [{notes.setdefault(row['note'], len(notes) + 1)}]" if row["note"] else ""
+        words = [printable(row["problem"]), printable(row["strategy"]), row["status"] + mark]
+        table.append(words + [format_figure(name, row[name]) for name in figures])
+    return table, [f"[{number}] {printable(note)}" for note, number in notes.items()]

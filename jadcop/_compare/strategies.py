@@ -1,0 +1,155 @@
+"""From lists of options to the combinations that differ in effect."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from einsum_plans._orders import ORDER_NAMES
+from einsum_plans._running.devices import resolve_devices
+from einsum_plans._units import format_bytes
+from jadcop._compare.choices import as_list, distinct
+from jadcop._distributed.inference.variants import DISTRIBUTED, VARIANTS
+from jadcop._errors import InputError
+from jadcop._model.options import Options, check_options
+
+PARAMETERS = ("algorithm", "order", "tree", "kp", "ke", "kmb")
+_OTHERS = ("memory_limit", "agent_memory", "time_limit", "simulate", "jit", "device", "seed")
+_PLURALS = {f"{name}s": name for name in (*PARAMETERS, *_OTHERS)}
+_BUILT_IN = {"order": ORDER_NAMES, "tree": ("search", "max-degree")}
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """`options` are keywords for `solve`, and `shown` is how the table's columns spell them."""
+
+    name: str
+    options: Mapping[str, Any]
+    shown: Mapping[str, Any]
+
+
+class _Choice(NamedTuple):
+    shown: Any
+    value: Any
+
+
+def strategies(given: Mapping[str, Any]) -> list[Strategy]:
+    """Each combination once. A misspelt option raises here, before any work is done."""
+    asked = _by_option(given)
+    if "algorithm" not in asked:
+        asked["algorithm"] = _default_algorithms(asked)
+    axes = {name: _choices(name, asked.get(name, getattr(Options, name))) for name in PARAMETERS}
+    axes |= {name: _choices(name, asked[name]) for name in _OTHERS if name in asked}
+    found: dict[tuple, dict[str, _Choice]] = {}
+    for choices in itertools.product(*axes.values()):
+        effective = _effective(dict(zip(axes, choices, strict=True)))
+        found.setdefault(tuple((name, c.shown) for name, c in effective.items()), effective)
+    varied = [
+        name for name in axes if len({c[name].shown for c in found.values() if name in c}) > 1
+    ]
+    names = distinct(_name(chosen, varied) for chosen in found.values())
+    return [
+        Strategy(
+            name,
+            {option: choice.value for option, choice in chosen.items()},
+            {option: c.shown for option, c in chosen.items() if option in (*PARAMETERS, *varied)},
+        )
+        for name, chosen in zip(names, found.values(), strict=True)
+    ]
+
+
+def _by_option(given: Mapping[str, Any]) -> dict[str, Any]:
+    asked: dict[str, Any] = {}
+    for keyword, value in given.items():
+        name = _PLURALS.get(keyword, keyword)
+        if name not in _PLURALS.values():
+            known = ", ".join(_PLURALS.values())
+            raise InputError(f"compare has no option {keyword!r}; it compares {known}")
+        if name in asked:
+            raise InputError(f"pass {name} or {name}s, not both")
+        if value is not None or name in ("kp", "ke"):
+            asked[name] = value
+    return asked
+
+
+def _default_algorithms(asked: Mapping[str, Any]) -> list[str]:
+    """The fewest algorithms on which the given parameters act; all if none is given."""
+    is_bounded = "kmb" in asked or "agent_memory" in asked
+    needed = {
+        "bucket": "order" in asked,
+        "asymdpop-tsps-mbes": "ke" in asked or (not is_bounded and {"kp", "tree"} & asked.keys()),
+        "rmb-asymdpop-tsps": is_bounded,
+    }
+    return [name for name, is_needed in needed.items() if is_needed] or ["bucket", *DISTRIBUTED]
+
+
+def _choices(name: str, given: Any) -> list[_Choice]:
+    if name in _BUILT_IN:
+        return _named_choices(name, given)
+    values = as_list(name, given)
+    if name == "algorithm":
+        return [_Choice(str(value), str(value)) for value in values]
+    choices = []
+    for value in values:
+        shown = value = getattr(check_options("auto", {name: value}), name)
+        if name in ("kp", "ke") and value is None:
+            shown = math.inf
+        elif name == "device" and value is not None:
+            resolve_devices(value)
+            shown = str(value)
+        choices.append(_Choice(shown, value))
+    return choices
+
+
+def _named_choices(name: str, given: Any) -> list[_Choice]:
+    """Orders or trees. One that is spelt out is itself a list or a mapping, so look inside."""
+    built_in = _BUILT_IN[name]
+
+    def is_variable(item: Any) -> bool:
+        return item is None or (isinstance(item, str) and item not in built_in)
+
+    if isinstance(given, Mapping) and (
+        name == "order" or not all(map(is_variable, given.values()))
+    ):
+        values, labels = as_list(name, given.values()), list(map(str, given))
+    else:
+        values = as_list(name, given)
+        if name == "order" and not isinstance(given, str) and all(map(is_variable, values)):
+            values = [values]
+        labels = [v if isinstance(v, str) else getattr(v, "__name__", "given") for v in values]
+    for value in filter(is_variable, values):
+        raise InputError(f"unknown {name} {value!r}; the known ones are {', '.join(built_in)}")
+    return list(map(_Choice, distinct(labels), values))
+
+
+def _effective(chosen: dict[str, _Choice]) -> dict[str, _Choice]:
+    """The choices that act on the algorithm, with `auto` settled where the options settle it."""
+    algorithm = chosen.pop("algorithm").value
+    options = {name: choice.value for name, choice in chosen.items()} if algorithm == "auto" else {}
+    algorithm = check_options(algorithm, options).algorithm
+    variant = VARIANTS.get(algorithm)
+    acts = {
+        "order": not variant,
+        "tree": variant,
+        "agent_memory": variant,
+        "simulate": variant,
+        "kp": variant and variant.table_sets,
+        "ke": variant and variant.elimination == "batches",
+        "kmb": variant and variant.enumeration,
+    }
+    kept = {name: choice for name, choice in chosen.items() if acts.get(name, True)}
+    return {"algorithm": _Choice(algorithm, algorithm), **kept}
+
+
+def _name(chosen: Mapping[str, _Choice], varied: list[str]) -> str:
+    words = [chosen["algorithm"].shown]
+    for option in varied:
+        if option in chosen and option != "algorithm":
+            shown = chosen[option].shown
+            if option in ("memory_limit", "agent_memory") and shown is not None:
+                shown = format_bytes(shown).replace(" ", "")
+            words.append(shown if option in _BUILT_IN else f"{option}={shown}")
+    return " ".join(words)

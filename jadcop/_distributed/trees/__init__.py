@@ -1,0 +1,22 @@
+"""Pseudo trees over numbered variables: building, checking and searching for a cheap one."""
+
+from jadcop._distributed.trees.given import read_tree
+from jadcop._distributed.trees.pseudo_tree import (
+    Graph,
+    PseudoTree,
+    constraint_graph,
+    depth_first,
+    max_degree,
+)
+from jadcop._distributed.trees.search import Price, search
+
+__all__ = [
+    "Graph",
+    "Price",
+    "PseudoTree",
+    "constraint_graph",
+    "depth_first",
+    "max_degree",
+    "read_tree",
+    "search",
+]

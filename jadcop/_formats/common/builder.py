@@ -1,0 +1,80 @@
+"""Collects what a reader finds, and allocates no table until all are known to fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from jadcop._errors import InputError
+from jadcop._formats.common import limits
+from jadcop._formats.common.domains import Domain
+from jadcop._formats.common.messages import Place, quoted, warn
+from jadcop._model.problem import Problem
+
+
+class Builder:
+    """Set `signed_infinity` for a format whose own tools maximise towards +inf."""
+
+    def __init__(self, problem: Problem, *, signed_infinity: bool = False):
+        self.problem = problem
+        self.domains: dict[str, Domain] = {}
+        self._watch_infinity = signed_infinity and problem.objective == "max"
+        self._pending: list[tuple[str, Sequence[str], Callable[[], np.ndarray], str | None]] = []
+        self._listed_values = 0
+        self._entries = 0
+        self._implied_tables = 0
+
+    def reserve_values(self, domain: Domain) -> None:
+        if not domain.is_range:
+            self._listed_values += domain.size
+            limits.check(
+                self._listed_values, limits.ALL_LISTED_VALUES, "the domains list {} values"
+            )
+
+    def add_variable(self, name: str, domain: Domain, agent: str | None = None) -> None:
+        self.reserve_values(domain)
+        self.problem.add_variable(name, domain.values, agent)
+        self.domains[name] = domain
+
+    def shape(self, scope: Sequence[str]) -> tuple[int, ...]:
+        limits.check(len(scope), limits.ARITY, "its scope has {} variables")
+        for name in scope:
+            if name not in self.domains:
+                raise InputError(f"{quoted(name)} is not a variable")
+        return tuple(self.domains[name].size for name in scope)
+
+    def reserve_tables(self, count: int) -> None:
+        """Allow for tables that the file implies without listing them."""
+        self._implied_tables += count
+        limits.check(self._implied_tables, limits.IMPLIED_TABLES, "it expands to {} tables")
+
+    def add_cost(
+        self,
+        place: str,
+        scope: Sequence[str],
+        make_table: Callable[[], np.ndarray],
+        owner: str | None = None,
+    ) -> None:
+        """Reserve a table. `place` names it in messages from `finish`."""
+        entries = math.prod(self.shape(scope))
+        limits.check(entries, limits.TABLE_ENTRIES, "its table has {} entries")
+        self._entries += entries
+        limits.check(self._entries, limits.TABLE_ENTRIES, "the tables so far have {} entries")
+        self._pending.append((place, scope, make_table, owner))
+
+    def finish(self) -> Problem:
+        self._pending.reverse()
+        while self._pending:
+            place, scope, make_table, owner = self._pending.pop()
+            with Place(place):
+                table = make_table()
+                distinct = list(dict.fromkeys(scope))
+                if len(distinct) < len(scope):
+                    axes = np.indices(self.shape(distinct), sparse=True)
+                    table = table[tuple(axes[distinct.index(name)] for name in scope)]
+                if self._watch_infinity and np.any(table == math.inf):
+                    warn("+infinity is read as forbidden; when maximising, write -infinity")
+                self.problem.add_cost(distinct, table, owner)
+        return self.problem

@@ -1,0 +1,1 @@
+"""FRODO's XCSP, and XDisCSP."""

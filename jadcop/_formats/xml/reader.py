@@ -1,0 +1,247 @@
+"""The reader of XCSP 2.1, as FRODO writes it, and of XDisCSP 1.0."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import itertools
+import math
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from jadcop._errors import InputError
+from jadcop._formats import json
+from jadcop._formats.common.builder import Builder
+from jadcop._formats.common.domains import Domain, inclusive_range
+from jadcop._formats.common.files import TextFile
+from jadcop._formats.common.messages import Place, quoted, warn
+from jadcop._formats.common.numbers import exact_array, number
+from jadcop._formats.expressions import Work
+from jadcop._formats.xml import tree
+from jadcop._formats.xml.formulas import Formula
+from jadcop._formats.xml.relations import Relation
+from jadcop._formats.xml.tree import Element
+from jadcop._model.problem import Problem
+
+_ITEMS = ("agent", "domain", "variable", "relation", "predicate", "function", "constraint")
+_TRUTH = {"true": True, "1": True, "false": False, "0": False}
+
+
+def read(file: TextFile) -> Problem:
+    root = tree.parse(file.text)
+    if root.tag != "instance":
+        raise InputError(f"line {root.line}: the root element is {quoted(root.tag)}, not instance")
+    if root.get("format").upper() == "XCSP3":
+        raise InputError("XCSP3 is not supported, only XCSP 2.1 and XDisCSP 1.0")
+    return _Reader(root).read()
+
+
+class _Reader:
+    def __init__(self, root: Element):
+        self._found: dict[str, list[Element]] = collections.defaultdict(list)
+        for element in _elements(root):
+            self._found[element.tag].append(element)
+        if not self._found["variables"] and not self._found["variable"]:
+            raise InputError("it has no variables section")
+        self._notes = _Notes(root.child("?jadcop"))
+        self._presentation = next(iter(self._found["presentation"]), Element("", {}, 1))
+        self._builder = Builder(self._empty_problem(), signed_infinity=True)
+        self._agents = {element.get("name") for element in self._found["agent"]}
+        self._names: dict[str, str] = {}
+        self._domains: dict[str, Domain] = {}
+        self._work = Work()
+
+    def read(self) -> Problem:
+        domains = {}
+        for name, element in self._by_name("domain"):
+            with Place(element.place):
+                domains[name] = _domain(element.text)
+        for element in self._found["variable"]:
+            with Place(element.place):
+                self._add_variable(element, domains)
+        definitions: dict[str, Relation | Formula] = {}
+        for name, element in self._by_name("relation", "predicate", "function"):
+            with Place(element.place):
+                kind = Relation if element.tag == "relation" else Formula
+                definitions[name] = kind(element, self._builder.problem.objective)
+        for element in self._found["constraint"]:
+            with Place(element.place):
+                self._add_constraint(element, definitions)
+        for definition in definitions.values():
+            if isinstance(definition, Relation):
+                with Place(definition.place):
+                    definition.check_values()
+        for element in self._found["constraints"]:
+            with Place(element.place):
+                self._add_initial_cost(element)
+        return self._builder.finish()
+
+    def _by_name(self, *tags: str) -> Iterator[tuple[str, Element]]:
+        seen = set()
+        for element in itertools.chain.from_iterable(self._found[tag] for tag in tags):
+            with Place(element.place):
+                name = element.require("name")
+                if name in seen:
+                    raise InputError("the name is defined twice")
+            seen.add(name)
+            yield name, element
+
+    def _empty_problem(self) -> Problem:
+        maximize = self._presentation.get("maximize", "false")
+        if maximize.lower() not in _TRUTH:
+            raise InputError(
+                f"{self._presentation.place}: maximize is {quoted(maximize)}, not true or false"
+            )
+        objective = "max" if _TRUTH[maximize.lower()] else "min"
+        bound = self._notes.bound
+        for element in self._found["constraints"]:
+            with Place(element.place):
+                maximal = number(element.get("maximalCost", "infinity"))
+                if objective == "min" and maximal != math.inf:
+                    bound = maximal
+                elif abs(maximal) != math.inf:
+                    warn("maximalCost is ignored when maximising")
+        return Problem(objective, name=self._presentation.get("name"), bound=bound)
+
+    def _add_variable(self, element: Element, domains: dict[str, Domain]) -> None:
+        written, domain_name = element.require("name"), element.require("domain")
+        if element.get("type").lower() == "random":
+            raise InputError('variables of type="random" are not supported')
+        if written in self._names:
+            raise InputError("it is defined twice")
+        if domain_name not in domains:
+            raise InputError(f"{quoted(domain_name)} is not a domain")
+        agent = element.get("agent")
+        if agent and self._found["agent"] and agent not in self._agents:
+            warn("its agent is missing from the agents section")
+        self._agents.add(agent or written)
+        self._names[written] = self._notes.name("variables", written)
+        self._domains[written] = domains[domain_name]
+        labelled = self._notes.labelled(domain_name, domains[domain_name])
+        agent = self._notes.name("agents", agent)
+        self._builder.add_variable(self._names[written], labelled, agent or None)
+
+    def _owner(self, element: Element) -> str | None:
+        agent = element.get("agent", "PUBLIC")
+        if agent == "PUBLIC":
+            return None
+        if self._found["agent"] and agent not in self._agents:
+            raise InputError(f"{quoted(agent)} is not an agent")
+        return self._notes.name("agents", agent)
+
+    def _scope(self, written: list[str]) -> list[str]:
+        for name in written:
+            if name not in self._names:
+                raise InputError(f"{quoted(name)} is not a variable")
+        return [self._names[name] for name in written]
+
+    def _add_constraint(self, element: Element, definitions: dict[str, Relation | Formula]) -> None:
+        reference, owner = element.require("reference"), self._owner(element)
+        if "scope" not in element.attributes:
+            raise InputError("it has no scope attribute")
+        written = element.get("scope").split()
+        scope = self._scope(written)
+        parameters = element.child("parameters")
+        arguments = written if parameters is None else re.findall(r"[^\s\[\]]+", parameters.text)
+        definition = definitions.get(reference)
+        if isinstance(definition, Relation):
+            domains = tuple(self._domains[name] for name in written)
+            definition.use(domains)
+            for side in range(definition.sides):
+                if definition.sides > 1:
+                    owner = self._builder.problem.variables[scope[side]].agent
+                table = functools.partial(definition.table, domains, side)
+                self._builder.add_cost(element.place, scope, table, owner)
+        elif definition is not None:
+            self._add_formula(element.place, definition, arguments, written, owner)
+        elif reference.lower() == "global:alldifferent":
+            self._add_all_different(element.place, arguments or written, written, owner)
+        elif reference.lower().startswith("global:"):
+            raise InputError(f"the global constraint {quoted(reference)} is not supported")
+        else:
+            raise InputError(f"{quoted(reference)} is not a relation, predicate or function")
+
+    def _add_formula(
+        self,
+        place: str,
+        formula: Formula,
+        arguments: list[str],
+        scope: list[str],
+        owner: str | None,
+    ) -> None:
+        # A variable may be named like a constant; then the scope tells which is meant.
+        domains = {
+            name: self._domains[name]
+            for name in arguments
+            if name in self._domains and (not name.isdecimal() or name in scope)
+        }
+        table = formula.bind(arguments, domains, self._work)
+        self._builder.add_cost(place, self._scope(list(domains)), table, owner)
+
+    def _add_all_different(
+        self, place: str, arguments: list[str], scope: list[str], owner: str | None
+    ) -> None:
+        self._builder.reserve_tables(math.comb(len(arguments), 2))
+        different = Formula.different(self._builder.problem.objective)
+        for pair in itertools.combinations(arguments, 2):
+            self._add_formula(place, different, list(pair), scope, owner)
+
+    def _add_initial_cost(self, element: Element) -> None:
+        cost = number(element.get("initialCost", "0"))
+        dialect = self._presentation.get("format") + self._presentation.get("type")
+        if cost and re.search("XDisCSP|ADCOP", dialect, re.IGNORECASE):
+            warn("initialCost is ignored, as XDisCSP's own solver ignores it")
+        elif cost:
+            self._builder.add_cost(element.place, (), lambda: np.squeeze(exact_array([cost])))
+
+
+class _Notes:
+    """What XCSP cannot hold, kept by our writer in a `<?jadcop JSON?>` that other tools skip."""
+
+    def __init__(self, element: Element | None):
+        self._sections: dict[str, Any] = {}
+        self._labelled: dict[str, Domain] = {}
+        self.bound: float | None = None
+        if element is None:
+            return
+        with Place(element.place):
+            self._sections = json.parse(element.text)
+            if not isinstance(self._sections, dict) or not all(
+                isinstance(self._sections.get(key, {}), dict)
+                for key in ("variables", "agents", "domains")
+            ):
+                raise InputError("expected an object of objects")
+            if "bound" in self._sections:
+                self.bound = number(str(self._sections["bound"]))
+
+    def name(self, section: str, written: str) -> str:
+        return str(self._sections.get(section, {}).get(written, written))
+
+    def labelled(self, name: str, domain: Domain) -> Domain:
+        if name not in self._sections.get("domains", {}):
+            return domain
+        if name not in self._labelled:
+            self._labelled[name] = Domain([json.read_values(self._sections["domains"][name])])
+        if self._labelled[name].size != domain.size:
+            raise InputError(f"the <?jadcop?> line has the wrong number of labels for {name!r}")
+        return self._labelled[name]
+
+
+def _elements(parent: Element) -> Iterator[Element]:
+    """Sections and their items, wherever they are nested."""
+    for child in parent.children:
+        if child.tag in ("GuiPresentation", "stats"):
+            continue
+        if parent.tag[:-1] in _ITEMS and parent.tag != "agents" and child.tag not in _ITEMS:
+            raise InputError(f"line {child.line}: {quoted(child.tag)} is unknown in {parent.tag}")
+        yield child
+        if child.tag not in _ITEMS:
+            yield from _elements(child)
+
+
+def _domain(text: str) -> Domain:
+    tokens = re.sub(r" ?\.\. ?", "..", " ".join(text.split())).split()
+    return Domain([inclusive_range(token) or (number(token),) for token in tokens])

@@ -1,0 +1,1 @@
+"""pyDcop's YAML."""

@@ -1,0 +1,213 @@
+"""The reader of pyDcop's YAML, with jadcop's `agent:`, `owner:` and `bound:`."""
+
+from __future__ import annotations
+
+import collections
+import difflib
+import functools
+from collections.abc import Hashable, Iterator
+
+from jadcop._errors import InputError
+from jadcop._formats.common.builder import Builder
+from jadcop._formats.common.files import TextFile
+from jadcop._formats.common.messages import Place, quoted, warn
+from jadcop._formats.yaml import tree
+from jadcop._formats.yaml import values as _yaml_values
+from jadcop._formats.yaml.functions import Functions
+from jadcop._formats.yaml.tree import Node
+from jadcop._formats.yaml.values import WrittenDomain
+from jadcop._model.problem import Problem
+
+_TOP_KEYS = (
+    *("name", "objective", "bound", "domains", "variables", "external_variables", "constraints"),
+    *("agents", "distribution_hints"),
+)
+_VARIABLE_KEYS = ("domain", "agent", "cost_function", "initial_value", "noise_level")
+_CONSTRAINT_KEYS = ("type", "owner", "function", "source", "variables", "values", "default")
+_OBJECTIVES = ("min", "max", "minimise", "maximise", "minimize", "maximize")
+
+
+def read(files: list[TextFile], allow_code: bool) -> Problem:
+    sections: dict[str, list[Node]] = collections.defaultdict(list)
+    for document in tree.parse(files):
+        with Place(document.place):
+            for key, value in document.pairs("a problem"):
+                _check_spelling(key.spelling, _TOP_KEYS)
+                sections[key.spelling].append(value)
+    with Place(", ".join(file.name for file in files)):
+        if all(section.is_null for section in sections["variables"]):
+            raise InputError("it has no variables section")
+        if not sections["objective"]:
+            warn("it has no objective, so the total is minimised")
+        if all(section.is_null for section in sections["constraints"]):
+            warn("it has no constraints")
+    return _Reader(sections).read(allow_code)
+
+
+class _Reader:
+    def __init__(self, sections: dict[str, list[Node]]):
+        self._sections = sections
+        self._builder = Builder(self._empty_problem(), signed_infinity=True)
+        self._domains: dict[str, WrittenDomain] = {}
+        self._variables: dict[str, WrittenDomain] = {}
+        self._externals: dict[str, tuple[WrittenDomain, int]] = {}
+        self._agents = set(self._listed_agents())
+        self._lists_agents = bool(self._agents)
+        self._hosts = dict(self._hinted_hosts())
+
+    def read(self, allow_code: bool) -> Problem:
+        for place, name, node in self._entries("domains", "domain"):
+            with Place(place):
+                values = node if node.kind == "list" else _required(node.fields("it"), "values")
+                self._domains[name] = WrittenDomain(values)
+        cost_functions = []
+        for place, name, node in self._entries("variables", "variable"):
+            with Place(place):
+                fields = _fields(node, _VARIABLE_KEYS)
+                agent = self._add_variable(name, fields)
+                if "cost_function" in fields:
+                    cost_functions.append((place, fields["cost_function"], agent))
+        for place, name, node in self._entries("external_variables", "external variable"):
+            with Place(place):
+                self._add_external(name, _fields(node, _VARIABLE_KEYS))
+        constants: dict[str, Hashable] = {
+            name: domain.operands[index] for name, (domain, index) in self._externals.items()
+        }
+        functions = Functions(self._variables, constants, allow_code)
+        for place, function, agent in cost_functions:
+            with Place(place):
+                self._builder.add_cost(place, *functions.compile(function), agent)
+        for place, name, node in self._entries("constraints", "constraint"):
+            with Place(place):
+                self._add_constraint(place, name, _fields(node, _CONSTRAINT_KEYS), functions)
+        return self._builder.finish()
+
+    def _entries(self, section: str, kind: str) -> Iterator[tuple[str, str, Node]]:
+        """The place, name and definition of each entry, from all files."""
+        seen: dict[str, Node] = {}
+        for node in self._sections[section]:
+            with Place(node.place):
+                pairs = node.pairs(section)
+            for key, value in pairs:
+                place = f"{key.place}: {kind} {quoted(key.spelling)}"
+                if key.spelling in seen:
+                    raise InputError(f"{place}: it is defined twice ({seen[key.spelling].place})")
+                seen[key.spelling] = key
+                yield place, key.spelling, value
+
+    def _setting(self, key: str) -> Node | None:
+        nodes = self._sections[key]
+        for node in nodes:
+            with Place(node.place):
+                if node.text(key) != nodes[0].spelling:
+                    raise InputError(f"{key} differs from the one at {nodes[0].place}")
+        return nodes[0] if nodes else None
+
+    def _empty_problem(self) -> Problem:
+        objective, bound = self._setting("objective"), self._setting("bound")
+        sense = "min" if objective is None else objective.spelling.strip().lower()
+        if objective is not None and sense not in _OBJECTIVES:
+            raise InputError(
+                f"{objective.place}: objective must be min or max, not {quoted(objective.spelling)}"
+            )
+        name = next((node.spelling for node in self._sections["name"]), "")
+        if bound is None or bound.is_null:
+            return Problem(sense[:3], name=name)
+        with Place(f"{bound.place}: bound"):
+            return Problem(sense[:3], name=name, bound=_yaml_values.cost(bound))
+
+    def _listed_agents(self) -> Iterator[str]:
+        for section in self._sections["agents"]:
+            for item in section.items():
+                if item.kind == "map":
+                    with Place(item.place):
+                        names = [key.spelling for key, _ in item.pairs("agents")]
+                    yield from names
+                    # A list item may also be written `- name: north`.
+                    yield from (child.spelling for child in item.children if item is not section)
+                else:
+                    yield item.spelling
+
+    def _hinted_hosts(self) -> list[tuple[str, str]]:
+        hosts = []
+        for hints in self._sections["distribution_hints"]:
+            with Place(hints.place):
+                must_host = hints.fields("distribution_hints").get("must_host")
+                for agent, names in must_host.pairs("must_host") if must_host else []:
+                    self._agents.add(agent.spelling)
+                    hosts += [(name.text("a name"), agent.spelling) for name in names.items()]
+        return hosts
+
+    def _domain(self, fields: dict[str, Node]) -> WrittenDomain:
+        name = _required(fields, "domain").text("domain")
+        if name not in self._domains:
+            raise InputError(f"{quoted(name)} is not a domain")
+        return self._domains[name]
+
+    def _add_variable(self, name: str, fields: dict[str, Node]) -> str | None:
+        agent = fields["agent"].text("agent") if "agent" in fields else self._hosts.get(name)
+        if "agent" in fields and self._lists_agents and agent not in self._agents:
+            warn("its agent is missing from the agents section")
+        if "noise_level" in fields and _yaml_values.value(fields["noise_level"]):
+            warn("noise_level is random, and is ignored")
+        self._agents.add(agent or name)
+        self._variables[name] = self._domain(fields)
+        self._builder.add_variable(name, self._variables[name], agent)
+        return agent
+
+    def _add_external(self, name: str, fields: dict[str, Node]) -> None:
+        if name in self._variables:
+            raise InputError("it is defined twice, also as a variable")
+        domain, initial = self._domain(fields), _required(fields, "initial_value")
+        self._builder.reserve_values(domain)
+        index = domain.position(initial)
+        if index is None:
+            raise InputError(f"its initial_value {quoted(initial.spelling)} is outside its domain")
+        self._externals[name] = domain, index
+
+    def _add_constraint(
+        self, place: str, name: str, fields: dict[str, Node], functions: Functions
+    ) -> None:
+        owner = fields["owner"].text("owner") if "owner" in fields else self._hosts.get(name)
+        if owner is not None and self._lists_agents and owner not in self._agents:
+            raise InputError(f"its owner {quoted(owner)} is not an agent")
+        kind = _required(fields, "type").text("type")
+        if kind.lower() in ("intention", "intensional", "intentional"):
+            scope, table = functions.compile(_required(fields, "function"), fields.get("source"))
+        elif kind.lower() == "extensional":
+            listed = _required(fields, "variables").items()
+            names = [node.text("a variable's name") for node in listed]
+            scope = [name for name in names if name not in self._externals]
+            self._builder.shape(scope)
+            if "default" not in fields:
+                _required(fields, "values")
+            axes = [self._externals.get(name) or (self._variables[name], -1) for name in names]
+            domains, fixed = [domain for domain, _ in axes], [index for _, index in axes]
+            table = _yaml_values.extensional(fields, names, domains, fixed)
+        else:
+            raise InputError(f"its type must be intention or extensional, not {quoted(kind)}")
+        self._builder.add_cost(place, scope, table, owner)
+
+
+def _fields(node: Node, known: tuple[str, ...]) -> dict[str, Node]:
+    fields = node.fields("it")
+    for key in fields:
+        _check_spelling(key, known)
+    return fields
+
+
+def _required(fields: dict[str, Node], key: str) -> Node:
+    if key not in fields:
+        raise InputError(f"it has no {key}")
+    return fields[key]
+
+
+def _check_spelling(key: str, known: tuple[str, ...]) -> None:
+    """Unknown keys are usual in pyDcop files, so only a near miss is worth a warning."""
+    if key not in known and (meant := _near_miss(key[:40].lower(), known)):
+        warn(f"the key {quoted(key)} is ignored; did you mean {meant[0]!r}?")
+
+
+@functools.lru_cache(maxsize=256)
+def _near_miss(key: str, known: tuple[str, ...]) -> list[str]:
+    return difflib.get_close_matches(key, known, 1, 0.8)

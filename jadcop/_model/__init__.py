@@ -1,0 +1,1 @@
+"""The data model: a problem, the options of a solve, and its result."""

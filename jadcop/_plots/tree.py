@@ -1,0 +1,54 @@
+"""The pseudo tree: as a diagram while that fits a page, and otherwise as an outline."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from einsum_plans._units import format_count
+from jadcop._model.result import Result, result_rows
+from jadcop._plan import Blueprint
+from jadcop._plots.canvas import BLUE, MUTED, Canvas, counted, listed, tint
+from jadcop._plots.tree_diagram import draw_diagram, fits_a_page
+from jadcop._plots.tree_nodes import cluster_colour, nodes_of
+from jadcop._plots.tree_outline import draw_outline
+
+_MOST_NODES = 250
+_MOST_CLUSTERS_IN_KEY = 12
+
+
+def draw(
+    thing: Blueprint | Result, title: str | None, assignment: Mapping[str, Any] | None = None
+) -> Figure:
+    if isinstance(thing, Result) and assignment is None:
+        assignment = thing.assignment
+    nodes = nodes_of(thing, assignment or {})
+    canvas = Canvas()
+    if fits_a_page(nodes):
+        draw_diagram(canvas, nodes)
+    else:
+        draw_outline(canvas, nodes[:_MOST_NODES])
+
+    key = []
+    if isinstance(thing, Result):
+        subtitle = ", ".join(f"{name} {value}" for name, value in result_rows(thing))
+    else:
+        assert thing.schedule is not None
+        traffic, clusters = thing.schedule.traffic, thing.schedule.clusters
+        subtitle = (
+            f"{thing.algorithm}: {format_count(traffic.messages)} messages, "
+            f"network load {format_count(traffic.network_load)}"
+        )
+        key.append(("line", tint(BLUE, 0.8), "utility message to the parent"))
+        if any(node.pseudo_parents for node in nodes):
+            key.append(("dashed", MUTED, "back edge"))
+        for number, cluster in enumerate(clusters[:_MOST_CLUSTERS_IN_KEY]):
+            words = f"cluster under {listed([cluster.root])}, cycle cut {listed(cluster.cycle_cut)}"
+            key.append(("dot", tint(cluster_colour(number), 0.5), words))
+        if clusters:
+            subtitle += f", kmb {thing.kmb}, {counted(len(clusters), 'cluster')}"
+    if len(nodes) > _MOST_NODES:
+        subtitle += f"; the first {_MOST_NODES} of {len(nodes):,} nodes"
+    return canvas.finish(title or "Pseudo tree", subtitle, key)

@@ -1,0 +1,89 @@
+"""What there is to say about each node of a pseudo tree."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from einsum_plans._units import format_count
+from jadcop._distributed.inference import Schedule
+from jadcop._model.result import Result
+from jadcop._plan import Blueprint
+from jadcop._plots.canvas import PALETTE, short
+
+# Blue is for messages and orange for eliminations.
+_CLUSTER_COLOURS = PALETTE[2:]
+
+
+@dataclass(eq=False, repr=False)
+class Node:
+    label: str
+    agent: str = ""
+    parent: Node | None = None
+    children: list[Node] = field(default_factory=list)
+    pseudo_parents: list[Node] = field(default_factory=list)
+    depth: int = 0
+    # The entries of each table that goes to the parent, over all values of cut variables.
+    sent: list[int] = field(default_factory=list)
+    eliminates: list[str] = field(default_factory=list)
+    # The colours of the clusters whose tables it sends, and the cuts of those that end here.
+    clusters: list[str] = field(default_factory=list)
+    cycle_cuts: list[tuple[str, tuple[str, ...]]] = field(default_factory=list)
+
+    @property
+    def message(self) -> str:
+        entries = f"{format_count(sum(self.sent))} {'entry' if sum(self.sent) == 1 else 'entries'}"
+        return entries + (f" in {len(self.sent)} tables" if len(self.sent) > 1 else "")
+
+
+def cluster_colour(number: int) -> str:
+    return _CLUSTER_COLOURS[number % len(_CLUSTER_COLOURS)]
+
+
+def nodes_of(thing: Blueprint | Result, assignment: Mapping[str, Any]) -> list[Node]:
+    """The nodes in preorder, a node's largest branch last. A result knows the bare tree only."""
+    schedule = thing.schedule if isinstance(thing, Blueprint) else None
+    parents = schedule.parents if schedule else thing.pseudo_tree or {}
+    nodes = {
+        name: Node(short(name) + (f" = {short(assignment[name])}" if name in assignment else ""))
+        for name in parents
+    }
+    for name, parent in parents.items():
+        if parent is not None:
+            nodes[name].parent = nodes[parent]
+            nodes[parent].children.append(nodes[name])
+    if schedule:
+        _annotate(nodes, schedule)
+    roots = [node for node in nodes.values() if node.parent is None]
+    sizes: dict[Node, int] = {}
+    for node in reversed(_preorder(roots)):
+        node.children.sort(key=sizes.__getitem__)
+        sizes[node] = 1 + sum(sizes[child] for child in node.children)
+    return _preorder(sorted(roots, key=lambda root: -sizes[root]))
+
+
+def _annotate(nodes: Mapping[str, Node], schedule: Schedule) -> None:
+    model = schedule.layout.model
+    sizes = dict(zip(model.names, model.sizes, strict=True))
+    for name, node in nodes.items():
+        node.agent = "" if schedule.agents[name] == name else short(schedule.agents[name])
+        node.sent = [math.prod(sizes[axis] for axis in scope) for scope in schedule.sent[name]]
+        if sizes[name] > 1:
+            nodes[schedule.eliminated_at[name]].eliminates.append(name)
+    for name, above in schedule.back_edges:
+        nodes[name].pseudo_parents.append(nodes[above])
+    for number, cluster in enumerate(schedule.clusters):
+        nodes[cluster.root].cycle_cuts.append((cluster_colour(number), cluster.cycle_cut))
+        for name in cluster.nodes:
+            nodes[name].clusters.append(cluster_colour(number))
+
+
+def _preorder(roots: list[Node]) -> list[Node]:
+    found, pending = [], roots[::-1]
+    while pending:
+        found.append(node := pending.pop())
+        node.depth = node.parent.depth + 1 if node.parent else 0
+        pending += node.children[::-1]
+    return found

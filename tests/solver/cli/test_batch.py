@@ -1,0 +1,131 @@
+import csv
+import json
+import sys
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+import jadcop
+from jadcop._batch.results_file import ResultsFile
+from jadcop._cli.dask import local_cluster
+from tests.helpers.command import run_jadcop
+from tests.helpers.draws import draw, member, small_problem
+from tests.helpers.oracle import brute_force
+
+NAMES = ("=1+1.json", "'quoted, é.json", "line\nbreak.json", "deep/d.json.gz")
+
+
+@pytest.fixture
+def optima(tmp_path, monkeypatch):
+    """Problem files in the working directory, and their optima."""
+    monkeypatch.chdir(tmp_path)
+    Path("deep").mkdir()
+    tables = draw(small_problem(), len(NAMES), "negative")
+    problems = [member(small_problem(), tables, at) for at in range(len(NAMES))]
+    for name, problem in zip(NAMES, problems, strict=True):
+        jadcop.save(problem, name)
+    return sorted(map(brute_force, problems))
+
+
+def rows_of(path):
+    with open(path, encoding="utf-8", newline="") as lines:
+        return list(csv.DictReader(lines) if path.endswith(".csv") else map(json.loads, lines))
+
+
+def costs_of(path):
+    return sorted(int(row["cost"]) for row in rows_of(path) if row["status"] == "optimal")
+
+
+@pytest.mark.parametrize("out", ["out.jsonl", "out.csv"])
+def test_a_bad_file_is_a_row_and_the_rest_go_on(optima, out):
+    for name in ("broken.yaml", "notes.txt", "a.uai.evid", ".hidden.json"):
+        Path(name).write_text("{")
+    status, text, _ = run_jadcop("batch", ".", NAMES[0], "missing.json", "--out", out)
+    assert (status, text) == (2, f"{out}: 4 optimal, 2 error\n")
+    assert costs_of(out) == optima
+    errors = {row["file"]: row["error"] for row in rows_of(out) if row["status"] == "error"}
+    assert errors.keys() == {"./broken.yaml", "missing.json"}
+    assert "missing.json" in errors["missing.json"]
+
+
+def test_csv_text_is_never_a_formula(optima):
+    assert run_jadcop("batch", NAMES[0], "@gone.json", "--out", "out.csv")[0] == 2
+    failed, solved = rows_of("out.csv")
+    assert (solved["file"], failed["file"]) == ("'=1+1.json", "'@gone.json")
+    assert failed["error"].startswith("'@gone.json")
+    assert jadcop.load(NAMES[0]).cost(json.loads(solved["assignment"])) == int(solved["cost"])
+
+
+@pytest.mark.parametrize("out", ["out.jsonl", "out.csv"])
+def test_resuming_after_a_kill_anywhere_loses_and_repeats_nothing(optima, out):
+    assert run_jadcop("batch", *NAMES, "--out", out, "--resume")[0] == 0
+    whole = Path(out).read_bytes()
+    ends = [at for at, byte in enumerate(whole) if byte == ord("\n")]
+    for length in {0, 3, *(end + step for end in ends for step in (-9, 0, 1, 4))}:
+        Path(out).write_bytes(whole[:length])
+        assert run_jadcop("batch", ".", *NAMES, "--out", out, "--resume")[0] == 0
+        assert costs_of(out) == optima
+        assert Path(out).read_bytes().startswith(whole[: whole[:length].rfind(b"\n") + 1])
+
+
+def test_ctrl_c_keeps_the_rows_so_far(optima):
+    write = ResultsFile.write
+
+    def interrupted(results, row):
+        if len(results.statuses) == 2:
+            raise KeyboardInterrupt
+        write(results, row)
+
+    with mock.patch.object(ResultsFile, "write", interrupted):
+        status, _, error = run_jadcop("batch", ".", "--out", "out.jsonl")
+    assert (status, len(rows_of("out.jsonl"))) == (3, 2)
+    assert "--resume" in error
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ([], "exists"),
+        (["--resume"], "not a result"),
+        (["--resume", "--overwrite"], "only one"),
+        (["--overwrite", "--algorithm", "magic"], "unknown algorithm"),
+        (["--overwrite", "--device", "abacus"], "device"),
+        (["--overwrite", "--workers", "0"], "--workers"),
+        (["--overwrite", "--workers", "1", "--scheduler", "127.0.0.1:1"], "only one"),
+    ],
+)
+@pytest.mark.parametrize("content", ["my notes", "my,own\n1,2\n"])
+@pytest.mark.parametrize("out", ["out.jsonl", "out.csv"])
+def test_nothing_is_overwritten_unasked(optima, out, content, flags, message):
+    Path(out).write_text(content)
+    status, _, error = run_jadcop("batch", ".", "--out", out, *flags)
+    assert status == 2 and message in error
+    assert Path(out).read_text() == content
+
+
+def test_overwriting_and_limits(optima):
+    Path("out.csv").write_text("old")
+    assert run_jadcop("batch", ".", "--out", "out.csv", "--overwrite", "--time-limit", 0)[0] == 3
+    assert [row["status"] for row in rows_of("out.csv")] == ["limit"] * 4
+
+
+def test_two_runs_cannot_share_a_file(optima):
+    with ResultsFile(Path("out.csv"), resume=False, overwrite=False):
+        assert "another run" in run_jadcop("batch", ".", "--out", "out.csv", "--resume")[2]
+
+
+def test_a_cluster_of_its_own_or_one_that_is_running(optima):
+    pytest.importorskip("distributed")
+    assert run_jadcop("batch", ".", "--out", "own.csv", "--workers", 1)[0] == 0
+    with local_cluster(1) as client:
+        address = client.scheduler.address
+        assert run_jadcop("batch", ".", "--out", "joined.csv", "--scheduler", address)[0] == 0
+        assert any(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+    assert costs_of("own.csv") == costs_of("joined.csv") == optima
+
+
+def test_without_dask_the_error_says_how_to_install_it(optima, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    status, _, error = run_jadcop("batch", ".", "--out", "out.csv", "--workers", 2)
+    assert status == 2 and 'pip install ".[cluster]"' in error

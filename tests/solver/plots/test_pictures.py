@@ -1,0 +1,196 @@
+import itertools
+import math
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib
+import networkx as nx
+import numpy as np
+import pytest
+
+import einsum_plans
+import jadcop
+from jadcop import generators
+from jadcop._plots.steps import memory_profile
+
+MBES = "asymdpop-tsps-mbes"
+MEETINGS = jadcop.load(Path(__file__).parents[3] / "examples" / "meetings.yaml")
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.axes[0].texts]
+
+
+def on_graph(graph):
+    return jadcop.from_networkx(graph.to_directed(), 3, np.arange(9).reshape(3, 3))
+
+
+def assert_legible(figure):
+    """All text is on the page, and none lies on other text."""
+    figure.draw_without_rendering()
+    boxes = [
+        (text.get_text(), text.get_window_extent().padded(-1)) for text in figure.axes[0].texts
+    ]
+    boxes = [(words, box) for words, box in boxes if words]
+    for words, box in boxes:
+        assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), words
+    corners = [(words, *box.extents.tolist()) for words, box in boxes]
+    for (first, *a), (second, *b) in itertools.combinations(corners, 2):
+        assert a[2] < b[0] or b[2] < a[0] or a[3] < b[1] or b[3] < a[1], (first, second)
+
+
+def test_a_tree_shows_messages_and_eliminations():
+    chain = {"0": None, "1": "0", "2": "1"}
+    triangle = on_graph(nx.complete_graph(3))
+    asymmetric = texts(jadcop.plan(triangle, "asymdpop", tree=chain).draw())
+    assert asymmetric.count("27 entries") == 2
+    assert {"eliminates 0, 1, 2", "back edge"} <= set(asymmetric)
+    local = texts(jadcop.plan(triangle, "dpop", tree=chain).draw())
+    assert {"9 entries", "3 entries", "eliminates 1", "eliminates 2"} <= set(local)
+
+
+@pytest.mark.parametrize("agents", [5, 14], ids=["diagram", "outline"])
+def test_a_tree_names_its_clusters(agents):
+    problem = generators.random_adcop(agents, density=1, domain=2)
+    plan = jadcop.plan(problem, "rmb-dpop", kmb=agents - 2, tree="max-degree")
+    (cluster,) = plan._schedule.clusters
+    figure = plan.draw()
+    assert f"cluster under {cluster.root}, cycle cut {cluster.cycle_cut[0]}" in texts(figure)
+    assert_legible(figure)
+
+
+@pytest.mark.parametrize(
+    ("graph", "kind"),
+    [
+        (nx.path_graph(100), "tree"),
+        (nx.star_graph(99), "tree"),
+        (nx.barabasi_albert_graph(100, 1, seed=0), "graph"),
+        (nx.disjoint_union(nx.path_graph(90), nx.empty_graph(10)), "graph"),
+    ],
+    ids=["deep", "bushy", "scale-free", "parts"],
+)
+def test_a_hundred_variables_are_legible(graph, kind):
+    problem = on_graph(nx.relabel_nodes(graph, "loading_dock_{}".format))
+    figure = jadcop.plan(problem, MBES, tree="max-degree").draw(kind)
+    assert set(problem.variables) <= set(texts(figure))
+    assert max(figure.get_size_inches()) < 32
+    assert_legible(figure)
+
+
+def test_every_kind_of_everything():
+    plan, result = jadcop.plan(MEETINGS, MBES), jadcop.solve(MEETINGS, MBES, simulate=True)
+    engine = einsum_plans.plan([((0, 1), "b"), ("b", 7)], {(0, 1): 2, "b": 3, 7: 4}, output=[7])
+    chosen = f"design_review = {result.assignment['design_review']}"
+    for figure, expected in [
+        (jadcop.draw(MEETINGS), "4 variables, 7 tables (6 private), 3 agents"),
+        (jadcop.draw(MEETINGS, assignment=result.assignment), chosen),
+        (plan.draw(title="Mine"), "Mine"),
+        (plan.draw("steps"), "backtrace"),
+        (plan.draw("agents"), f"{plan.metrics.peak_agent_bytes} B"),
+        (jadcop.draw(result), chosen),
+        (jadcop.draw(result, "agents"), "Privacy loss"),
+        (jadcop.draw(jadcop.solve(MEETINGS)), "status optimal, cost 10, algorithm bucket"),
+        (jadcop.draw(engine), "(0, 1)"),
+        (jadcop.draw(engine, "graph"), "7"),
+        (jadcop.compare(MEETINGS, MBES).draw(metrics="nclo"), f"{plan.metrics.nclo:,}"),
+    ]:
+        assert expected in texts(figure)
+        assert_legible(figure)
+
+
+def test_a_comparison_shows_medians_and_failures():
+    problems = [generators.sensor_grid(rows, domain=2) for rows in (2, 4, 3)]
+    table = jadcop.compare([*problems, "absent.json"], "bucket")
+    shown = texts(table.draw(metrics=["cells"]))
+    assert {"bucket (1 of 4)", str(table.rows[2]["cells"]), "met a limit or failed"} <= set(shown)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"algorithm": "rmb-asymdpop", "kmb": 2}, {"algorithm": "bucket", "memory_limit": "20KB"}],
+)
+def test_the_memory_curve_reaches_the_plans_peak(options):
+    plan = jadcop.plan(generators.sensor_grid(4, domain=6), **options)
+    forward, backward = memory_profile(plan._engine)
+    assert len(forward) == len(plan._engine.steps)
+    assert max(forward + backward) == plan.metrics.peak_bytes
+
+
+def test_counts_beyond_the_largest_float():
+    scopes = list(itertools.combinations(range(4), 2))
+    plan = einsum_plans.plan(scopes, dict.fromkeys(range(4), 10**100), order=range(4))
+    assert any("1.00e400 cells" in text for text in texts(jadcop.draw(plan)))
+
+
+def test_empty_and_infeasible_problems():
+    problem = jadcop.Problem()
+    assert "0 variables, 0 tables" in texts(jadcop.draw(problem))
+    for kind in ("tree", "steps"):
+        assert_legible(jadcop.plan(problem, MBES).draw(kind))
+    problem.add_variable("x", 1)
+    problem.add_cost("x", [math.inf])
+    assert "There is no assignment." in texts(jadcop.draw(jadcop.solve(problem)))
+
+
+def test_names_stay_text_under_any_style():
+    name, agent = r"$\nonsense{$", "_<script>"
+    problem = jadcop.Problem(name=name)
+    problem.add_variable(name, ["<b>"], agent=agent)
+    problem.add_variable(agent, 2)
+    problem.add_cost((name, agent), [[1, 2]], owner=agent)
+    plan, result = jadcop.plan(problem, MBES), jadcop.solve(problem, MBES)
+    with matplotlib.rc_context({"text.usetex": True, "figure.constrained_layout.use": True}):
+        for figure in (jadcop.draw(problem), plan.draw(), jadcop.draw(result, "values")):
+            assert {name, agent} <= set(texts(figure))
+            assert figure._repr_png_().startswith(b"\x89PNG")
+    for thing in (problem, plan, result, einsum_plans.plan([[agent]], {agent: 2})):
+        html = thing._repr_html_()
+        assert "_&lt;script&gt;" in html
+        assert not any(raw in html for raw in ("<script>", "<b>", name))
+
+
+def test_html_holds_the_facts_and_stays_short():
+    result = jadcop.solve(MEETINGS)
+    assert all(f">{word}<" in result._repr_html_() for word in ("optimal", 10, *MEETINGS.variables))
+    assert f">{result.metrics.cells}<" in jadcop.plan(MEETINGS)._repr_html_()
+    html = generators.sensor_grid(30, domain=2)._repr_html_()
+    assert "the first 50 of 900" in html and html.count("<tr>") == 102
+
+
+@pytest.mark.parametrize(
+    ("attempt", "message"),
+    [
+        (lambda: jadcop.draw("meetings.yaml"), "draw takes"),
+        (lambda: jadcop.draw(MEETINGS, "pie"), "choose from graph"),
+        (lambda: jadcop.plan(MEETINGS).draw("tree"), "needs a distributed algorithm"),
+        (lambda: jadcop.plan(MEETINGS).draw(assignment={}), "for a graph or a tree"),
+        (lambda: jadcop.draw(MEETINGS, metrics="cells"), "comparison only"),
+        (lambda: jadcop.compare(MEETINGS, "bucket").draw(metrics="nclo"), "must be among"),
+        (lambda: jadcop.compare("absent.json").draw(), "no figures"),
+        (lambda: jadcop.draw(generators.sensor_grid(32, domain=2)), "too large"),
+    ],
+)
+def test_mistakes(attempt, message):
+    with pytest.raises(jadcop.InputError, match=message):
+        attempt()
+
+
+def test_missing_matplotlib_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    with pytest.raises(jadcop.JadcopError, match=r'pip install ".\[plot\]"'):
+        jadcop.draw(MEETINGS)
+
+
+def test_extras_load_late_and_matplotlib_is_left_alone():
+    script = """
+import sys, jadcop, jadcop._cli
+problem = jadcop.generators.sensor_grid(2)
+str(jadcop.compare(problem, "bucket"))
+assert not {"jax", "matplotlib", "pandas"} & sys.modules.keys()
+import matplotlib
+before = list(dict.items(matplotlib.rcParams))
+jadcop.draw(problem)._repr_png_()
+assert list(dict.items(matplotlib.rcParams)) == before and "matplotlib.pyplot" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
