@@ -23,8 +23,8 @@ import numpy as np
 import jadcop
 from benchmarks import toulbar2
 from benchmarks._tables import heading, row
+from einsum_plans._display import format_bytes, format_count
 from einsum_plans._running.devices import devices_to_shard
-from einsum_plans._units import format_bytes, format_count
 from jadcop import generators
 
 DOMAIN = 8

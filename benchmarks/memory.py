@@ -12,7 +12,7 @@ from pathlib import Path
 
 import jadcop
 from benchmarks._tables import heading, row, seconds, timed
-from einsum_plans._units import format_bytes
+from einsum_plans._display import format_bytes
 from jadcop.generators import random_adcop, sensor_grid
 
 CASES = (

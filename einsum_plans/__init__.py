@@ -1,9 +1,9 @@
 """Min-plus and max-plus tensor contraction, planned ahead and run as fused JAX kernels."""
 
-from einsum_plans._contract import contract, plan
+from einsum_plans._contraction import Plan, plan
+from einsum_plans._einsum import contract
 from einsum_plans._errors import PlanError, PlanTooLargeError, WorkerError
 from einsum_plans._minimize import Solution, minimize
-from einsum_plans._plan import Plan
 from einsum_plans._tables.network import Step
 
 __all__ = [

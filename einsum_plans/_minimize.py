@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from einsum_plans._display import format_bytes
 from einsum_plans._errors import PlanError, PlanTooLargeError
 from einsum_plans._orders import Order
 from einsum_plans._orders.planner import Planner
@@ -32,7 +33,6 @@ from einsum_plans._tables.checks import (
 from einsum_plans._tables.network import Label
 from einsum_plans._tables.numbers import as_table
 from einsum_plans._tables.objective import Index, Objective, objective_of
-from einsum_plans._units import format_bytes
 from einsum_plans._watch import OutOfTime, Watch
 
 _NO_WORK = Work()
@@ -201,8 +201,7 @@ class _Run:
     def _eliminated(self, planner: Planner) -> Solution | None:
         """None if it does not fit, and a search may be tried instead."""
         hardware, watch = self._hardware, self._watch
-        has_limit = watch.remaining < math.inf
-        _, found = plan_method("bucket", self._objective, planner, hardware, watch, has_limit)
+        _, found = plan_method("bucket", self._objective, planner, hardware, watch)
         if found.refusal is not None:
             if self._method == "auto":
                 return None

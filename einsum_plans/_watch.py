@@ -38,6 +38,10 @@ class Watch:
         """Seconds until the time limit."""
         return self._deadline - time.monotonic()
 
+    @property
+    def is_limited(self) -> bool:
+        return self._deadline < math.inf
+
     def begin(self, activity: str, work: int | None = None) -> None:
         """Start an activity whose ticks will add up to `work`."""
         self._activity, self._work, self._done = activity, work, 0

@@ -4,19 +4,18 @@ import importlib as _importlib
 import typing as _typing
 
 from jadcop import generators
-from jadcop._blueprint import plan
 from jadcop._errors import InputError, JadcopError, JadcopWarning, LimitError
 from jadcop._formats import load, save
 from jadcop._model.problem import Problem
 from jadcop._model.result import Metrics, Result
-from jadcop._plan import Plan
+from jadcop._plan import Plan, plan
 from jadcop._solve import solve
 
 if _typing.TYPE_CHECKING:
     from jadcop._batch import BatchResult, CompiledSolver, compile, solve_batch
     from jadcop._compare import Comparison, compare
+    from jadcop._draw import draw
     from jadcop._formats.graphs import from_networkx, to_networkx
-    from jadcop._plots import draw
 
 __all__ = [
     "BatchResult",
@@ -48,11 +47,11 @@ _LAZY = {
     "_batch": ("BatchResult", "CompiledSolver", "compile", "solve_batch"),
     "_compare": ("Comparison", "compare"),
     "_formats.graphs": ("from_networkx", "to_networkx"),
-    "_plots": ("draw",),
+    "_draw": ("draw",),
 }
 
 
-def __getattr__(name: str) -> _typing.Any:
+def __getattr__(name: str) -> object:
     for module, names in _LAZY.items():
         if name in names:
             return getattr(_importlib.import_module(f"jadcop.{module}"), name)

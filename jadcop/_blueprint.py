@@ -2,33 +2,99 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 
 from einsum_plans._backend import (
-    METHODS,
+    SEARCHES,
     Elimination,
     Objective,
+    OrderRequest,
     Watch,
+    display,
     fit_elimination,
     objective_of,
-    plan_method,
-    planner_for,
-    planner_for_batch,
+    planned,
     unfitted,
 )
-from einsum_plans._units import format_bytes
-from jadcop._distributed.inference import Schedule, schedule
-from jadcop._errors import InputError, engine_errors
-from jadcop._model.options import Options, check_options
+from jadcop._algorithms import ALGORITHMS
+from jadcop._distributed.inference import Schedule, Traffic, schedule
+from jadcop._errors import InputError
+from jadcop._model.options import Options
 from jadcop._model.problem import Problem, sizes_of
-from jadcop._plan import Blueprint, Plan
+from jadcop._model.result import AgentMetrics, Metrics, metric_rows
+
+PRUNED = "these are plain elimination's figures; a search prunes them"
 
 
-def plan(problem: Problem, algorithm: str = "auto", **options: Any) -> Plan:
-    """What `solve` would do with the same arguments, and what that costs. Nothing is solved."""
-    with engine_errors():
-        return Plan(blueprint_for(problem, check_options(algorithm, options), Watch()))
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    """All that is known of a solve before it starts. A central algorithm has no `schedule`."""
+
+    algorithm: str
+    problem: Problem
+    elimination: Elimination
+    schedule: Schedule | None
+
+    @cached_property
+    def metrics(self) -> Metrics:
+        return self.metrics_with(self.schedule.traffic if self.schedule else None)
+
+    @property
+    def pseudo_tree(self) -> dict[str, str | None] | None:
+        return self.schedule.pseudo_tree if self.schedule else None
+
+    @property
+    def kmb(self) -> int | None:
+        return self.schedule.kmb if self.schedule else None
+
+    @property
+    def order(self) -> tuple[str, ...]:
+        variables = self.problem.variables
+        listed = [str(label) for label in self.elimination.fitted.order if label in variables]
+        return tuple(dict.fromkeys([*listed, *variables]))
+
+    @property
+    def refusal(self) -> str | None:
+        """Why a solve would be refused, if it would be."""
+        if self.elimination.refusal is None:
+            return None
+        advice = (
+            "rmb-asymdpop-tsps with a small kmb, the algorithm auto" if self.schedule else "auto"
+        )
+        return f"{self.algorithm} {self.elimination.refusal}. Try {advice} or a higher memory limit"
+
+    def summary(self) -> list[tuple[str, str]]:
+        rows = [("algorithm", self.algorithm)]
+        if self.kmb is not None:
+            rows.append(("kmb", str(self.kmb)))
+        rows += metric_rows(self.metrics)
+        if self.algorithm in SEARCHES:
+            rows.append(("note", PRUNED))
+        elif self.refusal:
+            rows.append(("too large", self.refusal))
+        elif slicing := self.elimination.fitted.slicing:
+            rows.append(("sliced", slicing))
+        return rows
+
+    def metrics_with(
+        self,
+        traffic: Traffic | None,
+        loss: float | None = None,
+        losses: Mapping[str, float] | None = None,
+    ) -> Metrics:
+        """The kernels' figures, with predicted or counted traffic and the loss of privacy."""
+        fitted = self.elimination.fitted
+        own = (fitted.network.width, fitted.network.cells, fitted.peak_bytes)
+        if traffic is None:
+            return Metrics(*own)
+        agents = {
+            name: AgentMetrics(**asdict(share), privacy_loss=(losses or {}).get(name))
+            for name, share in traffic.per_agent.items()
+        }
+        totals = {name: value for name, value in vars(traffic).items() if name != "per_agent"}
+        return Metrics(*own, **totals, privacy_loss=loss, per_agent=agents)
 
 
 def check_problem(problem: object) -> None:
@@ -54,16 +120,10 @@ def objective_for(
 
 def blueprint_for(problem: Problem, options: Options, watch: Watch, members: int = 1) -> Blueprint:
     """A central plan for several `members` of a batch gets a longer search for its order."""
-    if options.algorithm not in METHODS:
+    if ALGORITHMS[options.algorithm].has_agents:
         return _distributed(problem, options, watch)
-    objective, hardware = objective_for(problem), options.hardware
-    planner = planner_for(objective, options.order, options.seed, watch)
-    if members > 1:
-        planner = planner_for_batch(objective, planner, hardware, members, watch)
-    has_limit = options.time_limit is not None
-    algorithm, found = plan_method(
-        options.algorithm, objective, planner, hardware, watch, has_limit
-    )
+    objective, request = objective_for(problem), OrderRequest(options.order, options.seed, members)
+    algorithm, found = planned(options.algorithm, objective, request, options.hardware, watch)
     return Blueprint(algorithm, problem, found, None)
 
 
@@ -87,8 +147,7 @@ def _distributed(problem: Problem, options: Options, watch: Watch) -> Blueprint:
     if options.simulate:
         elimination = _simulated(objective, found, hardware.memory)
     else:
-        has_limit = options.time_limit is not None
-        elimination = fit_elimination(objective, [found.network], hardware, watch, has_limit)
+        elimination = fit_elimination(objective, [found.network], hardware, watch)
     return Blueprint(options.algorithm, problem, elimination, found)
 
 
@@ -98,5 +157,7 @@ def _simulated(objective: Objective, found: Schedule, memory: int) -> Eliminatio
     needed = sum(own.peak_agent_bytes for own in found.traffic.per_agent.values())
     if needed <= memory:
         return elimination
-    sizes = f"{format_bytes(needed)} of memory, but the limit is {format_bytes(memory)}"
+    sizes = (
+        f"{display.format_bytes(needed)} of memory, but the limit is {display.format_bytes(memory)}"
+    )
     return replace(elimination, refusal=f"is simulated, and the agents together need {sizes}")

@@ -2,92 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from einsum_plans._backend import SEARCHES, Elimination
-from einsum_plans._plans.report import html_plan, step_rows, text_table
+from einsum_plans._backend import DeviceOption, Executor, Jit, Order, Watch
+from jadcop._algorithms import check_options
+from jadcop._blueprint import Blueprint, blueprint_for
+from jadcop._errors import engine_errors
+from jadcop._model.options import Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem
-from jadcop._model.result import AgentMetrics, Metrics, metric_rows, plan_dict
+from jadcop._model.result import JsonObject, Metrics, plan_dict
+from jadcop._plots import picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from jadcop._distributed.inference import Schedule, Traffic
-
-
-PRUNED = "these are plain elimination's figures; a search prunes them"
-
-
-@dataclass(frozen=True, eq=False)
-class Blueprint:
-    """All that is known of a solve before it starts. A central algorithm has no `schedule`."""
-
-    algorithm: str
-    problem: Problem
-    elimination: Elimination
-    schedule: Schedule | None
-
-    @cached_property
-    def metrics(self) -> Metrics:
-        return self.metrics_with(self.schedule.traffic if self.schedule else None)
-
-    @property
-    def pseudo_tree(self) -> dict[str, str | None] | None:
-        return self.schedule.pseudo_tree if self.schedule else None
-
-    @property
-    def kmb(self) -> int | None:
-        return self.schedule.kmb if self.schedule else None
-
-    @property
-    def order(self) -> tuple[str, ...]:
-        variables = self.problem.variables
-        listed = [str(label) for label in self.elimination.fitted.order if label in variables]
-        return tuple(dict.fromkeys([*listed, *variables]))
-
-    @property
-    def refusal(self) -> str | None:
-        """Why a solve would be refused, if it would be."""
-        if self.elimination.refusal is None:
-            return None
-        advice = (
-            "rmb-asymdpop-tsps with a small kmb, the algorithm auto" if self.schedule else "auto"
-        )
-        return f"{self.algorithm} {self.elimination.refusal}. Try {advice} or a higher memory limit"
-
-    def summary(self) -> list[tuple[str, str]]:
-        rows = [("algorithm", self.algorithm)]
-        if self.kmb is not None:
-            rows.append(("kmb", str(self.kmb)))
-        rows += metric_rows(self.metrics)
-        if self.algorithm in SEARCHES:
-            rows.append(("note", PRUNED))
-        elif self.refusal:
-            rows.append(("too large", self.refusal))
-        elif slicing := self.elimination.fitted.slicing:
-            rows.append(("sliced", slicing))
-        return rows
-
-    def metrics_with(
-        self,
-        traffic: Traffic | None,
-        loss: float | None = None,
-        losses: Mapping[str, float] | None = None,
-    ) -> Metrics:
-        """The kernels' figures, with predicted or counted traffic and the loss of privacy."""
-        fitted = self.elimination.fitted
-        own = (fitted.network.width, fitted.network.cells, fitted.peak_bytes)
-        if traffic is None:
-            return Metrics(*own)
-        agents = {
-            name: AgentMetrics(**asdict(share), privacy_loss=(losses or {}).get(name))
-            for name, share in traffic.per_agent.items()
-        }
-        totals = {name: value for name, value in vars(traffic).items() if name != "per_agent"}
-        return Metrics(*own, **totals, privacy_loss=loss, per_agent=agents)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,25 +52,60 @@ class Plan:
         """The most axes that a bounded algorithm's messages may have."""
         return self._blueprint.kmb
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         """What `jadcop plan --json` prints."""
         return plan_dict(self.algorithm, self.pseudo_tree, self.metrics)
 
-    def draw(self, kind: str | None = None, **options: Any) -> Figure:
+    def draw(
+        self,
+        kind: str | None = None,
+        *,
+        title: str | None = None,
+        assignment: Mapping[str, Hashable] | None = None,
+        metrics: str | Sequence[str] | None = None,
+    ) -> Figure:
         """A picture: "tree", "steps", "agents" or "graph". See `jadcop.draw`."""
-        from jadcop._plots import draw
-
-        return draw(self, kind, **options)
+        return picture(self._blueprint, kind, title, assignment, metrics)
 
     def __repr__(self) -> str:
         return f"<Plan: {self.algorithm}, {self._blueprint.elimination.fitted.headline()}>"
 
     def __str__(self) -> str:
-        steps = step_rows(self._blueprint.elimination.fitted.network)
-        return f"{text_table(self._blueprint.summary())}\n\n{text_table(steps)}"
+        return self._blueprint.elimination.fitted.as_text(self._blueprint.summary())
 
     def _repr_html_(self) -> str:
-        return html_plan(self._blueprint.summary(), self._blueprint.elimination.fitted.network)
+        return self._blueprint.elimination.fitted.as_html(self._blueprint.summary())
+
+
+@refuses_unknown_options
+def plan(
+    problem: Problem,
+    algorithm: str = "auto",
+    *,
+    kp: float | None = 2,
+    ke: float | None = 1,
+    kmb: int | None = None,
+    tree: Tree = "search",
+    order: Order = "auto",
+    memory_limit: Size | None = None,
+    agent_memory: Size | None = None,
+    time_limit: float | None = None,
+    simulate: bool = False,
+    trace: bool | Path = False,
+    jit: Jit = "auto",
+    device: DeviceOption = None,
+    executor: Executor | None = None,
+    cache: Path | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Plan:
+    """What `solve` would do with the same arguments, and what that costs. Nothing is solved.
+
+    `solve` describes each keyword.
+    """
+    options = check_options(locals())
+    with engine_errors():
+        return Plan(blueprint_for(problem, options, Watch(options.time_limit)))
 
 
 def blueprint_of(plan: Plan) -> Blueprint:

@@ -5,7 +5,10 @@ from __future__ import annotations
 import logging
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import rich.progress
 
 _QUIET_SECONDS = 1.0
 _FIRST_NOTICE_SECONDS = 30.0
@@ -18,7 +21,7 @@ class Progress:
         self._shown = shown
         self._start = time.monotonic()
         self._due = _QUIET_SECONDS
-        self._bar: Any = None
+        self._bar: rich.progress.Progress | None = None
 
     def __call__(self, activity: str, share: float | None) -> None:
         elapsed = time.monotonic() - self._start

@@ -8,36 +8,85 @@ import json
 import math
 import os
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import einsum_plans
 from einsum_plans import Solution
-from einsum_plans._backend import METHODS, OutOfTime, Watch, argmin, proven, unproven, use_cache
-from jadcop._blueprint import blueprint_for, check_problem, objective_for
-from jadcop._distributed.agents import Message, simulate
+from einsum_plans._backend import (
+    DeviceOption,
+    Executor,
+    Jit,
+    Order,
+    OutOfTime,
+    Watch,
+    argmin,
+    proven,
+    unproven,
+    use_cache,
+)
+from jadcop._algorithms import ALGORITHMS, check_options
+from jadcop._blueprint import Blueprint, blueprint_for, check_problem, objective_for
+from jadcop._distributed.agents import simulate as run_agents
 from jadcop._errors import InputError, LimitError, engine_errors
-from jadcop._model.options import Options, check_options
+from jadcop._model.options import Options, Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem, sizes_of
-from jadcop._model.result import Metrics, Result
-from jadcop._plan import Blueprint
+from jadcop._model.result import Message, Metrics, Result
 from jadcop._progress import Progress
 
 
-def solve(problem: Problem, algorithm: str = "auto", **options: Any) -> Result:
+@refuses_unknown_options
+def solve(
+    problem: Problem,
+    algorithm: str = "auto",
+    *,
+    kp: float | None = 2,
+    ke: float | None = 1,
+    kmb: int | None = None,
+    tree: Tree = "search",
+    order: Order = "auto",
+    memory_limit: Size | None = None,
+    agent_memory: Size | None = None,
+    time_limit: float | None = None,
+    simulate: bool = False,
+    trace: bool | Path = False,
+    jit: Jit = "auto",
+    device: DeviceOption = None,
+    executor: Executor | None = None,
+    cache: Path | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Result:
     """Find a proven optimum, or prove that there is none.
 
-    Options: kp, ke, kmb, tree, order, memory_limit, agent_memory, time_limit, simulate, trace,
-    jit, device, executor, cache, seed and progress. When the time limit passes, or on Ctrl-C, the
-    result has the status "limit". A plan that cannot fit raises LimitError before it starts.
+    When the time limit passes, or on Ctrl-C, the result has the status "limit". A plan that cannot
+    fit raises LimitError before it starts.
+
+    Args:
+        algorithm: "auto" chooses among the central ones. docs/algorithms.md lists them all.
+        kp: The most axes into which an agent packs its own tables; None for no limit.
+        ke: The variables that an agent eliminates at a time; None for no limit.
+        kmb: The most axes of a bounded algorithm's messages; 5 by default.
+        tree: The pseudo tree: "search", "max-degree", or a map from child to parent.
+        order: The elimination order: a strategy's name, a list of variables, or a function.
+        memory_limit: Bytes, or text such as "2GB". By default, a safe share of what is free.
+        agent_memory: The most that any one agent may hold.
+        time_limit: Seconds, after which the best assignment so far is returned with a bound.
+        simulate: Run the agents and their messages.
+        trace: Simulate, and keep the messages in `Result.trace`; or a path to write them to.
+        jit: "auto" compiles what repays it, True everything, and False nothing.
+        device: A JAX device, a name such as "gpu:1", or a list of those.
+        executor: A `concurrent.futures.Executor` or a Dask client, to spread the work over.
+        cache: A private folder in which compiled programs are kept between runs.
+        seed: Seeds the search for an order or a tree, and the order of delivery.
+        progress: True or False forces the progress bar on or off.
     """
-    return solve_with(problem, check_options(algorithm, options))
+    return solve_with(problem, check_options(locals()))
 
 
 def solve_with(problem: Problem, options: Options) -> Result:
     check_problem(problem)
     with engine_errors(), Progress(options.progress) as progress:
         use_cache(options.cache)
-        if options.algorithm in METHODS:
+        if not ALGORITHMS[options.algorithm].has_agents:
             return _central(problem, options, progress)
         return _distributed(problem, options, Watch(options.time_limit, progress))
 
@@ -94,16 +143,11 @@ def _run(
     on_message: Callable[[Message], None] | None,
 ) -> tuple[Solution, Metrics]:
     """The schedule as compiled steps, or as a simulation of its agents."""
-    problem, schedule, objective = (
-        blueprint.problem,
-        blueprint.schedule,
-        blueprint.elimination.objective,
-    )
+    schedule, objective = blueprint.schedule, blueprint.elimination.objective
     assert schedule is not None
     if options.simulate:
-        run = simulate(
+        run = run_agents(
             schedule,
-            problem,
             objective.encoded,
             hardware=options.hardware,
             seed=options.seed,
@@ -113,10 +157,8 @@ def _run(
         total, index = run.total, run.values
         metrics = blueprint.metrics_with(run.traffic, run.privacy_loss, run.privacy_by_agent)
     else:
-        (total, index), metrics = (
-            argmin(blueprint.elimination, options.hardware, watch),
-            blueprint.metrics,
-        )
+        total, index = argmin(blueprint.elimination, options.hardware, watch)
+        metrics = blueprint.metrics
     return proven(objective, total, index, blueprint.algorithm), metrics
 
 

@@ -39,3 +39,15 @@ def compilations():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sharded, "block_function", recorded)
         yield seen
+
+
+@pytest.fixture
+def tune(monkeypatch):
+    """`tune(LIMITS, sending_cells=0)` changes the cost model for one test."""
+
+    def change(rates, **values):
+        for name, value in values.items():
+            assert name in vars(rates)
+            monkeypatch.setitem(vars(rates), name, value)
+
+    return change

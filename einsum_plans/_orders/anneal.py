@@ -3,6 +3,10 @@
 Swapping a vertex with its parent changes those two steps alone, so a move costs the same in a graph
 of any size. A move is judged by the ratio of their cells after and before, which lets the cheap
 parts of the tree organise themselves while the dear ones are stuck.
+
+In the tree, a vertex's parent is the first of its separator to go. On the path a-b-c, the order
+b, a, c gives b the separator {a, c} and the parent a. Swapped, a has {b} and b has {c}. The
+invariant is that every separator and the total of cells are exact after each swap.
 """
 
 from __future__ import annotations

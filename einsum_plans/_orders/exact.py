@@ -2,6 +2,9 @@
 
 Whichever vertex of a connected set goes last, its step spans itself and the set's neighbours,
 however the others were ordered. A set in several pieces costs the sum of its pieces.
+
+The invariant is that `cost[s]` is the least work that eliminates the set s before all else. On the
+path a-b-c at domain 2, {a} costs 4 and {b} 8, so {a, b} costs 4 + 4 with b last.
 """
 
 from __future__ import annotations

@@ -7,10 +7,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from einsum_plans._orders.meter import Meter
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._tables.network import Label
-
-# Up to this size a step is not worth compiling, so it runs at NumPy's speed.
-_SLOW_CELLS_A_STEP = 20_000_000
 
 
 def members(mask: int) -> list[int]:
@@ -26,7 +24,7 @@ def members(mask: int) -> list[int]:
 class Ordering(NamedTuple):
     """An order of vertices and its cost. Orderings compare by cells, then by width.
 
-    `slow_cells` counts the first `_SLOW_CELLS_A_STEP` of each step.
+    `slow_cells` counts the first `LIMITS.compiled_step_cells` of each step.
     """
 
     cells: int
@@ -84,7 +82,10 @@ class Graph:
         """The cost of an order whose separators, indexed by vertex, are known."""
         entries, sizes = self.entries, self.sizes
         steps = [sizes[vertex] * entries(separators[vertex]) for vertex in order]
-        slow = [cells if cells < _SLOW_CELLS_A_STEP else _SLOW_CELLS_A_STEP for cells in steps]
+        slow = [
+            cells if cells < LIMITS.compiled_step_cells else LIMITS.compiled_step_cells
+            for cells in steps
+        ]
         width = max([separators[vertex].bit_count() for vertex in order], default=0)
         return Ordering(sum(steps), width, sum(slow), order)
 

@@ -1,4 +1,8 @@
-"""Min-degree: always eliminate the vertex with the fewest neighbours."""
+"""Min-degree: always eliminate the vertex with the fewest neighbours.
+
+Eliminating a vertex joins all its neighbours, so its degree is the width of its step. On a star the
+leaves go first, at width 1. The invariant is that `degrees` are those of the graph as it now is.
+"""
 
 from __future__ import annotations
 

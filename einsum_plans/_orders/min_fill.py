@@ -1,4 +1,9 @@
-"""Min-fill: always eliminate the vertex whose neighbours lack the fewest edges."""
+"""Min-fill: always eliminate the vertex whose neighbours lack the fewest edges.
+
+Eliminating a vertex joins all its neighbours; the edges that this adds are its fill. On the square
+a-b-c-d, a's fill is the one edge b-d, and the triangle that is left has none. The invariant is that
+`fills[v]` is v's fill in the graph as it now is. Each new edge updates it in place.
+"""
 
 from __future__ import annotations
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from random import Random
 
+from einsum_plans._plans.cost_model import HOST
 from einsum_plans._plans.layout import Shape, lay_out
 from einsum_plans._plans.program import lower
 from einsum_plans._tables.network import Label, Scope, eliminate_in_order
@@ -15,7 +16,6 @@ _VECTOR = 16
 _SCALAR_READ = 10
 _WRITE = 4
 _LONGEST_MOVE = 7
-_SECONDS_A_STEP = 1.5e-4
 _TRIES_A_LABEL = 30
 
 
@@ -32,7 +32,7 @@ def polished(
     if len(best) < 2:
         return tuple(best)
     least = _effort(distinct, sizes, best)
-    for _ in range(min(int(seconds / _SECONDS_A_STEP / len(best)), _TRIES_A_LABEL * len(best))):
+    for _ in range(min(int(seconds / HOST.polishing_step / len(best)), _TRIES_A_LABEL * len(best))):
         tried, place = best.copy(), random.randrange(len(best))
         shift = random.randint(-_LONGEST_MOVE, _LONGEST_MOVE)
         tried.insert(max(place + shift, 0), tried.pop(place))

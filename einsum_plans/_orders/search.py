@@ -10,6 +10,7 @@ from einsum_plans._orders.meter import Meter
 from einsum_plans._orders.min_fill import min_fill
 from einsum_plans._orders.portfolio import Parts
 from einsum_plans._orders.sweep import sweep
+from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._tables.network import Label, Scope
 from einsum_plans._watch import OutOfTime, Watch
 
@@ -17,12 +18,6 @@ _CANDIDATES = 4
 # Below this many cells a step, overhead sets the run time, and the narrower order is preferred.
 _NEGLIGIBLE_CELLS_A_STEP = 4096
 
-# Effort is in microseconds, and these rates are in cells a microsecond.
-_SLOW_RATE = 800
-_FAST_RATE = 4000
-_SHARE_OF_RUN_TIME = 0.2
-_MOST_EFFORT = 10e6
-_HOPELESS_CELLS = 10**18
 _HOPELESS_EFFORT = 1.5e6
 # The search gives up after this effort for each squared vertex without a gain of a tenth.
 _PATIENCE = 200
@@ -99,10 +94,10 @@ class OrderSearch:
         patience = min(_PATIENCE * self._searched_vertices**2, _MOST_PATIENCE)
         limit = self._effort_at_last_gain + patience
         cells, slow_cells = self._best.cells, self._best.slow_cells
-        if cells > _HOPELESS_CELLS:
+        if cells > LIMITS.hopeless_cells:
             return min(limit, _HOPELESS_EFFORT)
-        run_time = slow_cells / _SLOW_RATE + (cells - slow_cells) / _FAST_RATE
-        return min(limit, _SHARE_OF_RUN_TIME * run_time, _MOST_EFFORT)
+        run_time = slow_cells / HOST.slow_cells + (cells - slow_cells) / HOST.fast_cells
+        return min(limit, LIMITS.ordering_share * run_time, LIMITS.ordering_effort)
 
     def _work_while(self, wanted: Callable[[], bool]) -> None:
         try:

@@ -1,7 +1,11 @@
 """Sweeps: eliminate in breadth-first layers from one end of the graph.
 
 Greedy rules eat a grid from many places at once, and the fronts are long when they meet. A sweep
-keeps one front. From a corner it runs diagonally, so only a few steps reach the full width.
+keeps one front. From a corner it runs diagonally, so only a few steps reach the full width:
+
+    1 2 4        The invariant is that the eliminated vertices are connected. So there is one
+    3 5 7        table in progress, whose axes are their neighbours: after 1 to 3, those are
+    6 8 9        4, 5 and 6.
 """
 
 from __future__ import annotations

@@ -25,6 +25,18 @@ class HostRates:
     operand: float = 1.5e-5
     cell: float = 1e-9
 
+    # Searches for an order or a tree count microseconds of effort. In one, a run joins this many
+    # cells in small steps and in compiled ones; and so many if it follows a pseudo tree.
+    slow_cells: int = 800
+    fast_cells: int = 4000
+    agent_cells: int = 200
+    compiled_agent_cells: int = 2000
+    # Pricing one step of an order, when polishing it.
+    polishing_step: float = 1.5e-4
+
+    # The members of a batch that run side by side should fit in this much cache together.
+    cache_bytes: int = 1 << 21
+
     # Batches: encoding an entry, and the least that filtering one problem spends on a variable.
     batch_entry: float = 3e-9
     filtering_variable: float = 5e-4
@@ -60,10 +72,14 @@ class DeviceRates:
     call: float
     loop_step: float
     joined_byte: float
+    # A result borrows eliminated axes up to this many entries, to have something to vectorise.
+    small_result: int
 
     # Batches: compiling a step, and a cell of a member.
     compile_batch_step: float
     batch_cell: float
+    # The members that run side by side. There are few choices, since each is compiled.
+    batch_lanes: tuple[int, ...]
 
     # Branching: compiling it and each stack of tables, and then as on the host.
     compile_branching: float
@@ -80,6 +96,68 @@ class DeviceRates:
     tile: int
 
 
+@dataclass(frozen=True)
+class Limits:
+    """Sizes from which something is worth doing, or too much, on any device."""
+
+    # A step of this many cells repays its compilation. A plan of the larger number surely needs
+    # the compiler, with so many bytes; it is also worth sharding, and shifting its costs first.
+    compiled_step_cells: int = 20_000_000
+    compiled_cells: int = 10**9
+    compiler_bytes: int = 40 << 20
+    # A greedy assignment pays for itself, by proving a narrower number type safe.
+    narrowing_cells: int = 10**8
+    # Writing into a used buffer saves its page faults, but needs a second compilation.
+    reuse_bytes: int = 1 << 27
+    # No machine finishes this many cells, so there is no point in slicing or ordering them well.
+    hopeless_cells: int = 10**18
+    # Without a time limit, a plan that is predicted to take longer is refused.
+    unlimited_seconds: float = 1800
+
+    # The search for an order gets this share of the predicted run time, up to so many microseconds.
+    ordering_share: float = 0.2
+    ordering_effort: float = 10e6
+
+    # The default memory limit, as a share of what is free.
+    memory_share: float = 0.6
+    # A far larger plan is sliced to this size, if that multiplies its work by no more than this.
+    lean_bytes: int = 1 << 30
+    cheap_extra_work: float = 1.5
+    # With less than this left of its limit, a plan has no room to compile whole loops.
+    tight_bytes: int = 1 << 26
+
+    # What cannot be interrupted is kept short: an agent's join, a kernel, and a compiled slice.
+    piece_cells: int = 1 << 27
+    kernel_cells: int = 1 << 29
+    slice_cells: int = 1 << 32
+
+    # Workers: a smaller problem is solved sooner than sent, and Dask complains of larger tasks.
+    # A task is short, so that results come steadily and a lost one is cheap to repeat.
+    sending_cells: int = 10**7
+    task_bytes: int = 1 << 22
+    task_seconds: float = 1.0
+
+
+@dataclass(frozen=True)
+class Shares:
+    """How `auto` divides its time between filtering and branching."""
+
+    # Filtering runs alone for this long, and for longer where elimination has few enough cells.
+    head_start_seconds: float = 0.05
+    long_head_start_seconds: float = 1.0
+    nearly_in_reach: int = 10**12
+    # Branching gets this long in NumPy before a compilation starts, unless that is surely needed.
+    trial_seconds: float = 0.4
+    # The method that is behind gets this share of the time of the one that leads.
+    trailing_share: float = 0.1
+    # Branching that is predicted to take longer leads only if its bound is the higher one.
+    hopeless_seconds: float = 300
+    # For this long, a compilation waits for a round of filtering that may be the last.
+    patience_seconds: float = 6
+
+
+LIMITS = Limits()
+PORTFOLIO = Shares()
 HOST = HostRates()
 CPU = DeviceRates(
     is_serial=True,
@@ -87,8 +165,10 @@ CPU = DeviceRates(
     call=1e-4,
     loop_step=2e-6,
     joined_byte=1 / 1.2e10,
+    small_result=1 << 13,
     compile_batch_step=0.15,
     batch_cell=1.5e-10,
+    batch_lanes=(32,),
     compile_branching=1.0,
     compile_stack=0.2,
     group=0.0,
@@ -107,8 +187,10 @@ ACCELERATOR = DeviceRates(
     call=1e-4,
     loop_step=1e-5,
     joined_byte=1 / 1e12,
+    small_result=1 << 17,
     compile_batch_step=0.2,
     batch_cell=2e-12,
+    batch_lanes=(16, 256, 4096, 65536),
     compile_branching=2.0,
     compile_stack=0.5,
     group=5e-5,

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from einsum_plans._display import format_bytes, format_count
 from einsum_plans._plans.memory import live_bytes, peak_bytes
 from einsum_plans._plans.program import Program
+from einsum_plans._plans.report import html_plan, text_plan
 from einsum_plans._tables.network import Network, Scope
-from einsum_plans._units import format_bytes, format_count
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,12 @@ class Fitted:
             f"{len(network.steps)} {semiring} steps, width {network.width}, "
             f"{format_count(network.cells)} cells, peak {format_bytes(self.peak_bytes)}"
         )
+
+    def as_text(self, totals: Sequence[Sequence[str]]) -> str:
+        return text_plan(totals, self.network)
+
+    def as_html(self, totals: Sequence[Sequence[str]]) -> str:
+        return html_plan(totals, self.network)
 
     def held_bytes(self) -> list[int]:
         """The bytes held during each instruction that is run."""

@@ -13,15 +13,14 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from einsum_plans._plans.cost_model import ACCELERATOR, CPU
+
 Shape = tuple[int, ...]
 
 # Beyond about twenty terms LLVM stops vectorising an unrolled minimum.
 _MOST_UNROLLED = 20
 # More rows than this, at a power-of-two stride, evict one another from an eight-way cache.
 _CHUNK = 8
-# A small result borrows eliminated axes up to this many entries, to have something to vectorise.
-_SMALL_RESULT = 1 << 13
-_SMALL_RESULT_OF_ACCELERATOR = 1 << 17
 _LARGEST_SUM = 1 << 18
 _LONG_ENOUGH = 512
 # NumPy streams a larger join a tile at a time, which also keeps it in the cache.
@@ -96,7 +95,7 @@ _Group = tuple[frozenset[int], tuple[int, ...]]
 @lru_cache(maxsize=4096)
 def lay_out(signature: Signature, is_serial: bool = True) -> Layout:
     """An accelerator needs no long last axis, but a larger result to keep its threads busy."""
-    small = _SMALL_RESULT if is_serial else _SMALL_RESULT_OF_ACCELERATOR
+    small = (CPU if is_serial else ACCELERATOR).small_result
     sizes, lead = signature.sizes, signature.eliminated
     while lead > 1 and math.prod(sizes[lead - 1 :]) <= small:
         lead -= 1

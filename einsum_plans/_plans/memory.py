@@ -6,14 +6,9 @@ import functools
 import math
 from collections.abc import Sequence
 
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._plans.layout import lay_out, numpy_scratch
 from einsum_plans._plans.program import Instruction, Program
-
-# What XLA's compiler and its kernels take, in a plan with enough cells to need them.
-_COMPILER_BYTES = 40 << 20
-_COMPILED_CELLS = 10**9
-# A kernel this large is refused anyway, and laying out its thousands of axes takes minutes.
-_NEVER_COMPILED = 10**18
 
 
 @functools.lru_cache(maxsize=1)
@@ -22,7 +17,9 @@ def peak_bytes(program: Program, itemsize: int) -> int:
     plan = program.forward if program.network.output else program.backtrace
     tables = max(live_bytes(program, plan, itemsize))
     # Capped, so that a limit too small for the compiler can still be met by the tables.
-    return tables + (min(tables, _COMPILER_BYTES) if program.network.cells > _COMPILED_CELLS else 0)
+    return tables + (
+        min(tables, LIMITS.compiler_bytes) if program.network.cells > LIMITS.compiled_cells else 0
+    )
 
 
 def live_bytes(program: Program, plan: Sequence[Instruction], itemsize: int) -> list[int]:
@@ -68,7 +65,7 @@ def _scratch(program: Program, table: int, itemsize: int) -> int:
     """Entries that one kernel stores besides its result, in NumPy or XLA, whichever is more."""
     signature, tables, bound, _ = program.kernels[table]
     entries = numpy_scratch(signature.cells, itemsize)
-    if entries < signature.cells < _NEVER_COMPILED:
+    if entries < signature.cells < LIMITS.hopeless_cells:
         entries = max(entries, lay_out(signature).scratch)
     for axes, read in zip(signature.operands, tables, strict=True):
         if bound and not bound.isdisjoint(program.network.axes[read]):

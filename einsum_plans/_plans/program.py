@@ -1,4 +1,13 @@
-"""A network lowered to instructions: what is computed, decoded and freed, and in which order."""
+"""A network lowered to instructions: what is computed, decoded and freed, and in which order.
+
+With tables #0(a, b) and #1(b), eliminating a and then b becomes
+
+    compute #2 = min over a of #0        compute #3 = min over b of #1 + #2
+    decode #3: the best b; free #2       decode #2: the best a, given b
+
+The invariant is that a table is held from its `compute` until the last instruction that reads it.
+The host, the tracer and the memory model all follow this list, so the predicted peak is the run's.
+"""
 
 from __future__ import annotations
 
@@ -8,13 +17,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._plans.layout import Signature
 from einsum_plans._tables.network import Network, Scope, Step
 
-# A joint elimination becomes a loop when decoding it would store more entries than this,
+# A joint elimination becomes a loop when decoding it would store more entries than this.
 _LARGEST_DECODE = 1 << 18
-# or when it would run for too long to be interrupted.
-_LONGEST_KERNEL = 1 << 29
 _LONGEST_LOOP = 1 << 30
 
 
@@ -217,7 +225,7 @@ def _streamed(network: Network, step: Step) -> Step:
     if len(inner) < 2:
         return step
     kept = network.entries(label for label in step.scope if label not in step.looped)
-    limit = min(_LARGEST_DECODE, _LONGEST_KERNEL // kept)
+    limit = min(_LARGEST_DECODE, LIMITS.kernel_cells // kept)
     space, looped = network.entries(inner), step.looped
     for label in inner[:-1]:
         if space > limit:

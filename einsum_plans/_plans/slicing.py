@@ -1,4 +1,15 @@
-"""Make a network fit a memory limit, by looping over some labels instead of storing them."""
+"""Make a network fit a memory limit, by looping over some labels instead of storing them.
+
+Suppose that one step makes a table T(a, b, c), and the next eliminates a from it to give U(b, c).
+If T is too large, the second step can loop over a. In each turn the first step makes T(b, c) for
+that one value, and the second keeps a running minimum. Then a is `fixed` in T and `looped` in U.
+Looping over b would do as well: each turn then writes one slice of U.
+
+The invariant is that the steps and the answer stay as they are; only their loops change. A loop is
+free if every step inside it has its label. A step that lacks it is repeated, which is the extra
+work, so labels are chosen greedily by the memory that they save for the work that they add.
+If what does not fit is the tables kept for the backtrace, those are made again (`program.py`).
+"""
 
 from __future__ import annotations
 
@@ -6,18 +17,13 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from einsum_plans._display import format_bytes, format_count
 from einsum_plans._errors import PlanTooLargeError
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._plans.memory import peak_bytes
 from einsum_plans._plans.program import Program, lower
 from einsum_plans._tables.network import Draft, Label, Network, assemble
-from einsum_plans._units import format_bytes, format_count
 from einsum_plans._watch import Watch
-
-# No machine finishes this many cells, so there is no point in slicing them.
-HOPELESS = 10**18
-_CHEAP_EXTRA_WORK = 1.5
-_LEAN_BYTES = 1 << 30
-_TIGHT_BYTES = 1 << 26
 
 
 def fit(
@@ -32,17 +38,19 @@ def fit(
         return whole
     watch = watch or Watch()
     best = None
-    for network in (first, *others) if first.cells < HOPELESS else ():
-        if network.cells < (best.network.cells if best else HOPELESS):
+    for network in (first, *others) if first.cells < LIMITS.hopeless_cells else ():
+        if network.cells < (best.network.cells if best else LIMITS.hopeless_cells):
             program = _fitted(network, itemsize, limit, watch)
-            if program and program.network.cells < (best.network.cells if best else HOPELESS):
+            if program and program.network.cells < (
+                best.network.cells if best else LIMITS.hopeless_cells
+            ):
                 best = program
     if best is None:
         raise PlanTooLargeError(
             f"the plan needs {format_bytes(needed)} for {format_count(whole.network.cells)} cells, "
             f"and slicing cannot bring it within the memory limit of {format_bytes(limit)}"
         )
-    is_tight = limit - peak_bytes(best, itemsize) < _TIGHT_BYTES
+    is_tight = limit - peak_bytes(best, itemsize) < LIMITS.tight_bytes
     return replace(best, is_whole=False, is_tight=is_tight)
 
 
@@ -52,14 +60,14 @@ def fit_if_cheap(network: Network, itemsize: int, limit: int) -> Program | None:
         program = fit([network], itemsize, limit)
     except PlanTooLargeError:
         return None
-    return program if program.network.cells / network.cells <= _CHEAP_EXTRA_WORK else None
+    return program if program.network.cells / network.cells <= LIMITS.cheap_extra_work else None
 
 
 def leaner(program: Program, itemsize: int) -> Program:
     """A program of many gigabytes, sliced if that is nearly free: it then reuses its pages."""
-    if not program.is_whole or peak_bytes(program, itemsize) < 4 * _LEAN_BYTES:
+    if not program.is_whole or peak_bytes(program, itemsize) < 4 * LIMITS.lean_bytes:
         return program
-    return fit_if_cheap(program.network, itemsize, _LEAN_BYTES) or program
+    return fit_if_cheap(program.network, itemsize, LIMITS.lean_bytes) or program
 
 
 def _fitted(network: Network, itemsize: int, limit: int, watch: Watch) -> Program | None:
@@ -86,7 +94,7 @@ def _ever_smaller(network: Network, room: int, watch: Watch) -> Iterator[Network
         return
     while largest > 1:
         sliced = slice_network(network, min(room, largest - 1), watch)
-        if sliced.cells >= HOPELESS:
+        if sliced.cells >= LIMITS.hopeless_cells:
             return
         yield sliced
         largest = min(_largest(sliced), largest // 2 + 1, largest - 1)

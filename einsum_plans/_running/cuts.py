@@ -1,15 +1,21 @@
-"""One large problem as a batch: a few labels are fixed, and each choice of values is a slice."""
+"""One large problem as a batch: a few labels are fixed, and each choice of values is a slice.
+
+Fixing x and y, of 8 values each, gives 64 slices with the same steps, and the optimum is the least
+of theirs. A step that has both labels shrinks 64 times, and one that has neither is done 64 times
+over. So the labels to fix are those of the heaviest steps.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._tables.network import Label, Network, Scope, assemble
+from einsum_plans._tables.numbers import Array
 
 # A few slices for each worker even out their speeds.
 _SLICES_EACH = 4
@@ -17,7 +23,6 @@ _CANDIDATES = 12
 _MOST_SLICES = 1 << 16
 # Shorter slices are cheaper to lose and quicker to interrupt, which is worth this much more work.
 _PRICE_OF_SHORTER = 1.1
-SHORT_CELLS = 1 << 32
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Cut:
 
     def tables(self, whole: Sequence[np.ndarray], number: int) -> list[np.ndarray]:
         """One slice's views of the whole problem's tables."""
-        windows: dict[Label, Any] = {
+        windows: dict[Label, Array] = {
             label: slice(at, at + 1) for label, at in self.fixed(number).items()
         }
         return [
@@ -49,7 +54,7 @@ class Cut:
             for table, scope in zip(whole, self.network.scopes, strict=True)
         ]
 
-    def index(self, number: int, found: Mapping[Label, Any]) -> dict[Label, int]:
+    def index(self, number: int, found: Mapping[Label, int]) -> dict[Label, int]:
         """A slice's answer as the whole problem's."""
         return {**{label: int(at) for label, at in found.items()}, **self.fixed(number)}
 
@@ -75,7 +80,7 @@ class Cut:
 def quickest_cut(network: Network, workers: int) -> Cut:
     """The cut that these workers finish soonest; it has no label only if the network has none."""
     cut, cuts = Cut((), (), network), []
-    while cut.count < _SLICES_EACH * workers or cut.network.cells > SHORT_CELLS:
+    while cut.count < _SLICES_EACH * workers or cut.network.cells > LIMITS.slice_cells:
         if (deeper := cut.deeper()) is None:
             break
         cuts.append(cut := deeper)

@@ -6,7 +6,9 @@ import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from einsum_plans._display import format_bytes, format_count
 from einsum_plans._errors import PlanTooLargeError
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._plans.dispatch import Dispatch, plain_seconds
 from einsum_plans._plans.fitted import Fitted
 from einsum_plans._plans.program import lower
@@ -14,11 +16,8 @@ from einsum_plans._plans.slicing import fit
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._tables.network import Network
 from einsum_plans._tables.objective import Objective
-from einsum_plans._units import format_bytes, format_count
 from einsum_plans._watch import Watch
 
-# Without a time limit, slicing is not allowed to turn a refusal into a wait longer than this.
-_LONGEST_UNLIMITED_SECONDS = 1800
 # Loops nest too deeply to start on more cells than this.
 _NEVER = 10**60
 
@@ -41,7 +40,7 @@ class Elimination:
 
     def is_endless(self, hardware: Hardware) -> bool:
         """Whether even its arithmetic alone would take too long to wait for."""
-        return plain_seconds(self.fitted.network.cells, hardware.rates) > _LONGEST_UNLIMITED_SECONDS
+        return plain_seconds(self.fitted.network.cells, hardware.rates) > LIMITS.unlimited_seconds
 
 
 def unfitted(objective: Objective, network: Network) -> Elimination:
@@ -58,9 +57,8 @@ def fit_elimination(
     networks: Iterable[Network],
     hardware: Hardware,
     watch: Watch,
-    has_limit: bool,
 ) -> Elimination:
-    """The first network, sliced if need be. `has_limit` says that a time limit will end its run."""
+    """The first network, sliced if need be."""
     others = iter(networks)
     whole, itemsize = next(others), objective.encoded.numbers.itemsize
 
@@ -78,7 +76,7 @@ def fit_elimination(
     found = Elimination(objective, Fitted(program, itemsize, whole))
     if program.is_whole:
         return found if whole.cells <= _NEVER else unfitted(objective, whole)
-    if not has_limit and found.seconds(hardware) > _LONGEST_UNLIMITED_SECONDS:
+    if not watch.is_limited and found.seconds(hardware) > LIMITS.unlimited_seconds:
         cells = format_count(program.network.cells)
         return refused(f"; sliced, it would join {cells} cells, which needs a time limit")
     return found

@@ -10,9 +10,9 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._running.devices import Device
 
-_SAFE_SHARE = 0.6
 # Where the system does not say what is free, assume a small laptop.
 _FALLBACK = 4 << 30
 _UNLIMITED = 1 << 60
@@ -34,8 +34,8 @@ def default_limit(device: Device | None = None) -> int:
     """A safe share of what the device has free; on a CPU, the machine or its container."""
     stats = device.memory_stats() if device is not None and device.platform != "cpu" else None
     if stats and "bytes_limit" in stats:
-        return int(_SAFE_SHARE * (stats["bytes_limit"] - stats.get("bytes_in_use", 0)))
-    return int(_SAFE_SHARE * min([_free_on_machine(), *_free_in_container(_CGROUP)]))
+        return int(LIMITS.memory_share * (stats["bytes_limit"] - stats.get("bytes_in_use", 0)))
+    return int(LIMITS.memory_share * min([_free_on_machine(), *_free_in_container(_CGROUP)]))
 
 
 def _free_on_machine() -> int:

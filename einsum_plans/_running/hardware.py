@@ -6,6 +6,7 @@ import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from einsum_plans._display import parse_bytes
 from einsum_plans._errors import PlanError
 from einsum_plans._plans.cost_model import DeviceRates, rates_for
 from einsum_plans._plans.dispatch import Jit
@@ -18,7 +19,6 @@ from einsum_plans._running.devices import (
 )
 from einsum_plans._running.free_memory import default_limit
 from einsum_plans._running.workers import Executor, is_executor, is_worker, may_use_jax
-from einsum_plans._units import parse_bytes
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from types import ModuleType
 import numpy as np
 
 from einsum_plans._kernels import numpy_kernel
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._plans.dispatch import Dispatch
 from einsum_plans._plans.layout import Signature, lay_out
 from einsum_plans._plans.program import Program
@@ -21,8 +22,6 @@ from einsum_plans._tables.numbers import Array, Numbers
 from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
 
-# Writing into a used buffer saves its page faults, but needs a second compilation.
-_WORTH_REUSE = 1 << 27
 # A step this small may run beside an idle buffer without mattering to the peak.
 _SMALL = 1 << 15
 _LARGE = 1 << 22
@@ -204,7 +203,7 @@ class Host(Interpreter):
         entries = math.prod(signature.result)
         spares, self._spares = self._spares, []
         written = entries * self.numbers.itemsize * self._dispatch.signature_runs[signature]
-        if written < _WORTH_REUSE:
+        if written < LIMITS.reuse_bytes:
             return None
         return next((spare for spare in spares if spare.size == entries), None)
 

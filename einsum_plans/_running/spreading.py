@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from einsum_plans._errors import PlanTooLargeError
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._plans.memory import peak_bytes
 from einsum_plans._plans.program import Program, lower
 from einsum_plans._plans.slicing import fit_if_cheap
-from einsum_plans._running.batches.blocks import Batched, compile_seconds, member_seconds
-from einsum_plans._running.cuts import SHORT_CELLS, Cut, quickest_cut
+from einsum_plans._running.batches.packing import Batched, compile_seconds, member_seconds
+from einsum_plans._running.cuts import Cut, quickest_cut
 from einsum_plans._running.devices import devices_to_shard
 from einsum_plans._running.elimination import Elimination
 from einsum_plans._running.hardware import Hardware
@@ -23,9 +24,6 @@ from einsum_plans._tables.network import Label
 from einsum_plans._tables.numbers import Encoded
 from einsum_plans._watch import Watch
 
-# Below this many cells, sending a problem away takes longer than solving it.
-WORTH_SENDING = 10**7
-_WORTH_SHARDING = 10**9
 # Slices repeat the steps that lack their labels. Beyond this slowdown one worker takes it all.
 _MOST_SLOWDOWN = 1.5
 _TASKS_EACH = 16
@@ -39,9 +37,9 @@ def argmin(elimination: Elimination, hardware: Hardware, watch: Watch) -> Answer
     """The optimum and its indices: from workers or several devices if it is large, else here."""
     program, encoded, jit = elimination.fitted.program, elimination.objective.encoded, hardware.jit
     cells, is_sliced = program.network.cells, bool(program.levels) or not program.is_whole
-    if hardware.executor is not None and (cells >= WORTH_SENDING or is_sliced):
+    if hardware.executor is not None and (cells >= LIMITS.sending_cells or is_sliced):
         return _on_workers(program, encoded, hardware, Workers(hardware.executor), watch)
-    wants_xla = jit and (cells >= _WORTH_SHARDING or (jit is True and is_sliced))
+    wants_xla = jit and (cells >= LIMITS.compiled_cells or (jit is True and is_sliced))
     may_shard = wants_xla and not encoded.numbers.dtype.hasobject
     if may_shard and (answer := _on_devices(program, encoded, hardware, watch)):
         return answer
@@ -64,7 +62,7 @@ def _on_workers(
     if cut.span(workers.count) / program.network.cells > _MOST_SLOWDOWN:
         cut = Cut((), (), program.network)
     # A task that waited in a queue would start with more time than is left.
-    itemsize, queued = encoded.numbers.itemsize, int(watch.remaining == math.inf)
+    itemsize, queued = encoded.numbers.itemsize, int(not watch.is_limited)
     own = lower(cut.network, program.segment, program.halves)
     if workers.share_memory(hardware.memory_limit):
         share = hardware.memory // min(workers.count, cut.count)
@@ -103,7 +101,7 @@ def _on_devices(
         return None
     cut, rates = quickest_cut(program.network, len(devices)), hardware.rates
     # A compiled slice cannot be interrupted.
-    if cut.network.cells > SHORT_CELLS:
+    if cut.network.cells > LIMITS.slice_cells:
         return None
     try:
         batched = Batched(cut.network, encoded.numbers, hardware.memory, devices, cut.count)

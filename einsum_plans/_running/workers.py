@@ -19,8 +19,6 @@ from einsum_plans._running.cache import active_cache, use_cache
 from einsum_plans._running.free_memory import default_limit
 from einsum_plans._watch import Watch
 
-# Dask complains of larger tasks.
-TASK_BYTES = 1 << 22
 _POLL_SECONDS = 0.1
 _MOST_HELD = 4
 # In a worker: the shared data of the latest runs, by token.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from einsum_plans._errors import PlanError
 from einsum_plans._orders import Order
 from einsum_plans._orders.planner import Planner
 from einsum_plans._orders.polish import polished
-from einsum_plans._plans.cost_model import HOST
+from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._plans.dispatch import as_float, plain_seconds
 from einsum_plans._plans.slicing import leaner
-from einsum_plans._running.batches.blocks import member_seconds
+from einsum_plans._running.batches.packing import member_seconds
 from einsum_plans._running.elimination import Elimination, fit_elimination, unfitted
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.greedy import greedy_index
@@ -23,13 +24,19 @@ from einsum_plans._watch import Watch
 
 SEARCHES = ("filtered", "branch-and-bound")
 METHODS = ("auto", "bucket", *SEARCHES)
-# From here on, a greedy assignment pays for itself by proving a narrower type safe.
-_WORTH_NARROWING = 10**8
 # For a batch, each of two order searches gets this share of the time that the members will take.
 _SEARCH_SHARE = 0.1
 _LONGEST_SEARCH_SECONDS = 3.0
 # A longer search seldom divides the first order's cells by more than this.
 _LIKELY_GAIN_OF_SEARCH = 2
+
+
+class OrderRequest(NamedTuple):
+    """How to find an order, and how many problems will be solved in it."""
+
+    order: Order
+    seed: int
+    members: int = 1
 
 
 def planner_for(objective: Objective, order: Order, seed: int, watch: Watch) -> Planner:
@@ -53,27 +60,34 @@ def plan_method(
     planner: Planner,
     hardware: Hardware,
     watch: Watch,
-    has_limit: bool,
 ) -> tuple[str, Elimination]:
     """The method that starts, and what `bucket` runs. For a search, that is only a yardstick."""
     method = first_method(method, objective, planner.cells, hardware)
     networks = planner.networks()
     whole, numbers = next(networks), objective.encoded.numbers
-    if whole.cells > _WORTH_NARROWING and numbers.top is not None and numbers.itemsize > 2:
+    if whole.cells > LIMITS.narrowing_cells and numbers.top is not None and numbers.itemsize > 2:
         value = objective.value(objective.total(greedy_index(objective.tables, numbers)))
         objective = objective if value is None else objective.no_worse_than(value)
     if method in SEARCHES:
         return method, replace(unfitted(objective, whole), refusal=None)
-    found = fit_elimination(
-        objective, itertools.chain([whole], networks), hardware, watch, has_limit
-    )
+    found = fit_elimination(objective, itertools.chain([whole], networks), hardware, watch)
     if found.refusal is None and hardware.memory_limit is None:
         lean = leaner(found.fitted.program, found.fitted.itemsize)
         found = replace(found, fitted=replace(found.fitted, program=lean))
     return method, found
 
 
-def planner_for_batch(
+def planned(
+    method: str, objective: Objective, request: OrderRequest, hardware: Hardware, watch: Watch
+) -> tuple[str, Elimination]:
+    """`plan_method`, with a longer search for the order if many members of a batch share it."""
+    planner = planner_for(objective, request.order, request.seed, watch)
+    if request.members > 1:
+        planner = _planner_for_batch(objective, planner, hardware, request.members, watch)
+    return plan_method(method, objective, planner, hardware, watch)
+
+
+def _planner_for_batch(
     objective: Objective, planner: Planner, hardware: Hardware, members: int, watch: Watch
 ) -> Planner:
     """Search for longer: first for fewer cells, then for faster kernels."""
@@ -89,9 +103,10 @@ def planner_for_batch(
 
 
 def seconds_alone(
-    objective: Objective, planner: Planner, hardware: Hardware, members: int
+    objective: Objective, request: OrderRequest, hardware: Hardware, watch: Watch
 ) -> float | None:
     """The time under `auto` that a batch's plan must beat for each member; None if it cannot."""
+    planner, members = planner_for(objective, request.order, request.seed, watch), request.members
     if first_method("auto", objective, planner.cells, hardware) == "bucket":
         return np.inf
     rates, variables = hardware.rates, len(objective.sizes)

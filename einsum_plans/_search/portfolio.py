@@ -18,9 +18,8 @@ from concurrent.futures import wait
 
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._orders.planner import Planner
-from einsum_plans._plans.cost_model import HOST
+from einsum_plans._plans.cost_model import HOST, LIMITS, PORTFOLIO
 from einsum_plans._running.hardware import Hardware
-from einsum_plans._running.spreading import WORTH_SENDING
 from einsum_plans._running.threads import in_background
 from einsum_plans._search.branching.search import Branching
 from einsum_plans._search.filtering.rounds import Filtering
@@ -30,20 +29,10 @@ from einsum_plans._watch import Watch
 
 # A named algorithm has this many pools on any machine, so that a seed gives one assignment.
 _NAMED_CREW = 2
-# Filtering runs alone for this long, and for longer where elimination itself is nearly in reach.
-_HEAD_START_SECONDS = 0.05
-_LONG_HEAD_START_SECONDS = 1.0
-_NEARLY_IN_REACH = 10**12
-# Branching is given this long in NumPy before a compilation starts, unless that is surely needed.
-_TRIAL_SECONDS = 0.4
-# The method that is behind gets this share of the time of the one that leads.
-_TRAILING_SHARE = 0.1
-_HOPELESS_SECONDS = 300
-_PATIENCE_SECONDS = 6
 
 
 def filter_alone(standing: Standing, planner: Planner, hardware: Hardware, watch: Watch) -> None:
-    is_spread = hardware.executor is not None and planner.cells >= WORTH_SENDING
+    is_spread = hardware.executor is not None and planner.cells >= LIMITS.sending_cells
     kind = SpreadFiltering if is_spread else Filtering
     filtering = kind(standing, planner, hardware, False, watch)
     while not standing.is_settled:
@@ -58,7 +47,9 @@ def branch_alone(standing: Standing, hardware: Hardware, watch: Watch) -> None:
         while not standing.is_settled:
             if not branching.is_compiling:
                 _speed_up(branching, hardware, HOST.jax_start)
-                handover = branching.seconds + (0 if hardware.jit is True else _TRIAL_SECONDS)
+                handover = branching.seconds + (
+                    0 if hardware.jit is True else PORTFOLIO.trial_seconds
+                )
             if branching.seconds >= handover:
                 branching.finish_compiling(may_wait=True)
             branching.advance()
@@ -73,10 +64,10 @@ def _speed_up(branching: Branching, hardware: Hardware, jax_start: float) -> Non
         branching.estimate()
         quickest = branching.seconds_compiled + jax_start
         # The estimate is high while the best total is poor, which the first steps often mend.
-        margin = 4 if branching.seconds < _TRIAL_SECONDS else 1
+        margin = 4 if branching.seconds < PORTFOLIO.trial_seconds else 1
         if branching.may_compile and branching.seconds_in_numpy < min(margin * quickest, 20):
             return
-        if branching.seconds_in_numpy < _TRIAL_SECONDS:
+        if branching.seconds_in_numpy < PORTFOLIO.trial_seconds:
             return
     branching.leave_numpy()
 
@@ -109,8 +100,10 @@ class Portfolio:
             self._filtering.round()
 
     def _has_head_start(self) -> bool:
-        is_near = self._local.cells < _NEARLY_IN_REACH
-        return self._local.seconds < (_LONG_HEAD_START_SECONDS if is_near else _HEAD_START_SECONDS)
+        is_near = self._local.cells < PORTFOLIO.nearly_in_reach
+        return self._local.seconds < (
+            PORTFOLIO.long_head_start_seconds if is_near else PORTFOLIO.head_start_seconds
+        )
 
     def _race(self, branching: Branching) -> None:
         standing, hardware = self._standing, self._hardware
@@ -118,7 +111,7 @@ class Portfolio:
             branching.estimate()
             is_due = not standing.is_settled and self._is_filterings_turn(branching)
             # A compilation slows filtering down, and so waits while that may be about to finish.
-            if not is_due or self._filtering.seconds > _PATIENCE_SECONDS:
+            if not is_due or self._filtering.seconds > PORTFOLIO.patience_seconds:
                 _speed_up(branching, hardware, 0 if "jax" in sys.modules else HOST.jax_start)
             branching.finish_compiling(may_wait=hardware.jit is True)
             if standing.is_settled:
@@ -133,11 +126,11 @@ class Portfolio:
         filtering = self._filtering
         left = min(branching.seconds_in_numpy, branching.seconds_compiled)
         after = filtering.seconds + filtering.next_seconds
-        if left < _HOPELESS_SECONDS:
-            return after < _TRAILING_SHARE * (branching.seconds + left)
+        if left < PORTFOLIO.hopeless_seconds:
+            return after < PORTFOLIO.trailing_share * (branching.seconds + left)
         if not branching.is_compiled or filtering.proven >= branching.proven:
-            return branching.seconds >= _TRAILING_SHARE * filtering.seconds
-        return _TRAILING_SHARE * after < branching.seconds
+            return branching.seconds >= PORTFOLIO.trailing_share * filtering.seconds
+        return PORTFOLIO.trailing_share * after < branching.seconds
 
     def _filter_beside(self, branching: Branching) -> None:
         """One round of filtering, while compiled branching goes on in the background."""

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from einsum_plans._errors import PlanError
+from einsum_plans._tables.numbers import Array
 
 # Any hashable value.
 Label = Any
@@ -107,7 +108,7 @@ class Network:
     def width(self) -> int:
         return max(len(step.scope) for step in self.steps)
 
-    def arranged(self, tables: Sequence[Any]) -> list[Any]:
+    def arranged(self, tables: Sequence[Array]) -> list[Array]:
         """The given tables, NumPy or JAX, from the axes of `scopes` to those of `axes`."""
         arranged = []
         for table, scope, axes in zip(tables, self.scopes, self.axes, strict=False):

@@ -36,7 +36,7 @@ class Numbers:
     saturates: bool = field(default=True, compare=False)
 
     @property
-    def infinity(self) -> Any:
+    def infinity(self) -> Array:
         """A value that no entry exceeds."""
         if self.top is not None:
             return self.top
@@ -63,14 +63,14 @@ class Encoded:
         is_whole = self.numbers.top is not None and abs(total) != math.inf
         return (math.ceil(total) if is_whole else total) - self.offset
 
-    def decode(self, total: Any) -> float:
+    def decode(self, total: Array) -> float:
         """A stored total in the caller's own units and sense."""
         total = total.item() if hasattr(total, "item") else total
         value = math.inf if total >= self.numbers.infinity else total + self.offset
         return -value if self.maximise else value
 
 
-def as_table(entries: Any) -> np.ndarray:
+def as_table(entries: object) -> np.ndarray:
     """`entries` as int64, float64, or Python objects where neither holds its integers exactly."""
     try:
         array = np.asarray(entries)

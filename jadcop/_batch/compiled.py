@@ -4,15 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from einsum_plans._backend import SEARCHES, BatchRunner, Watch, runner_for, use_cache
+from einsum_plans._backend import (
+    SEARCHES,
+    BatchRunner,
+    DeviceOption,
+    Executor,
+    Jit,
+    Order,
+    Watch,
+    runner_for,
+    use_cache,
+)
+from jadcop._algorithms import check_options
 from jadcop._blueprint import blueprint_for, objective_for
 from jadcop._errors import InputError, LimitError, engine_errors
-from jadcop._model.options import check_options
+from jadcop._model.options import Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem
 from jadcop._plan import Plan
 from jadcop._progress import Progress
@@ -52,13 +62,34 @@ class CompiledSolver:
         return repr(self._plan).replace("Plan", "CompiledSolver", 1)
 
 
-def compile(problem: Problem, algorithm: str = "auto", **options: Any) -> CompiledSolver:
+@refuses_unknown_options
+def compile(
+    problem: Problem,
+    algorithm: str = "auto",
+    *,
+    kp: float | None = 2,
+    ke: float | None = 1,
+    kmb: int | None = None,
+    tree: Tree = "search",
+    order: Order = "auto",
+    memory_limit: Size | None = None,
+    agent_memory: Size | None = None,
+    time_limit: float | None = None,
+    simulate: bool = False,
+    trace: bool | Path = False,
+    jit: Jit = "auto",
+    device: DeviceOption = None,
+    executor: Executor | None = None,
+    cache: Path | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> CompiledSolver:
     """Plan the problem's structure once, for many draws of its costs.
 
-    The options are those of `solve`, without time_limit, simulate and trace. XLA compiles at the
-    first call, and again only when the costs need another number type.
+    `solve` describes each keyword; time_limit, simulate and trace must stay unset. XLA compiles at
+    the first call, and again only when the costs need another number type.
     """
-    checked = check_options(algorithm, options)
+    checked = check_options(locals())
     if checked.algorithm in SEARCHES:
         raise InputError(
             f"{checked.algorithm} depends on the costs, so it cannot be compiled; use solve_batch"

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
-from einsum_plans._plans.report import printable
-from einsum_plans._watch import Watch
+from einsum_plans._backend import Watch, display
 from jadcop._batch.jobs import Entry, Outcome
 from jadcop._batch.mixed import outcomes
 from jadcop._batch.results_file import ResultsFile
 from jadcop._errors import InputError, JadcopError, LimitError
 from jadcop._formats import files_at, load
 from jadcop._formats.common.files import extension
-from jadcop._model.options import Options
-from jadcop._model.result import Result
+from jadcop._model.options import Keywords, Options
+from jadcop._model.result import JsonObject, Result
 from jadcop._progress import Progress
 
 # Files are read for this long, or up to this size, before equal structures are grouped and solved.
@@ -40,27 +38,27 @@ def problem_files(sources: Sequence[str], out: Path) -> list[str]:
 
 
 def solve_files(
-    paths: Sequence[str], results: ResultsFile, reading: Mapping[str, Any], options: Options
+    paths: Sequence[str], results: ResultsFile, reading: Keywords, options: Options
 ) -> None:
     """Write a row for each file that has none yet."""
     done = set(map(_identity, results.statuses))
-    pending = [path for path in paths if _identity(printable(path)) not in done]
+    pending = [path for path in paths if _identity(display.printable(path)) not in done]
     with Progress(options.progress) as progress:
         watch = Watch(None, progress)
         watch.begin("solving the files", len(pending))
         rows = len(results.statuses) + len(pending)
         watch.standing = lambda: f"{len(results.statuses):,} of {rows:,}"
         for path, outcome in outcomes(_rounds(pending, results, reading, watch), options, watch):
-            results.write(_row(path, outcome))
+            results.write(_row(str(path), outcome))
 
 
 def _identity(name: str) -> str:
     """The same for every way to write a row's file."""
-    return printable(os.path.realpath(name))
+    return display.printable(os.path.realpath(name))
 
 
 def _rounds(
-    paths: Sequence[str], results: ResultsFile, reading: Mapping[str, Any], watch: Watch
+    paths: Sequence[str], results: ResultsFile, reading: Keywords, watch: Watch
 ) -> Iterator[list[Entry]]:
     """The problems, some at a time. A file that cannot be read gets its row at once."""
     entries: list[Entry] = []
@@ -80,9 +78,9 @@ def _rounds(
     yield entries
 
 
-def _row(path: str, outcome: Outcome) -> dict[str, Any]:
+def _row(path: str, outcome: Outcome) -> JsonObject:
     if isinstance(outcome, Result):
-        return {"file": printable(path), **outcome.to_dict()}
+        return {"file": display.printable(path), **outcome.to_dict()}
     nothing = dict.fromkeys(("cost", "assignment", "bound", "algorithm", "pseudo_tree", "metrics"))
     status = "limit" if isinstance(outcome, LimitError) else "error"
-    return {"file": printable(path), "status": status, **nothing, "error": str(outcome)}
+    return {"file": display.printable(path), "status": status, **nothing, "error": str(outcome)}

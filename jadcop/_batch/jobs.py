@@ -7,17 +7,17 @@ import time
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from einsum_plans._backend import (
     SEARCHES,
-    TASK_BYTES,
     BatchRunner,
+    OrderRequest,
     OutOfTime,
     Watch,
-    planner_for,
+    cost_model,
     runner_for,
     seconds_alone,
 )
@@ -28,8 +28,6 @@ from jadcop._model.problem import Problem, has_whole_costs
 from jadcop._model.result import Result
 from jadcop._solve import solve_with
 
-# A job is short, so that results come steadily and a lost one is cheap to repeat.
-_JOB_SECONDS = 0.5
 _JOBS_EACH = 4
 _FEWEST_TO_SHARE_A_PLAN = 3
 
@@ -39,7 +37,7 @@ Outcome = Result | JadcopError
 class Entry(NamedTuple):
     """A problem, and whatever tells its caller which one it is."""
 
-    key: Any
+    key: Hashable
     problem: Problem
 
 
@@ -108,11 +106,12 @@ def split_into_jobs(entries: Sequence[Entry], options: Options, workers: int) ->
         runner, blank, seconds = route
         given = sum(cost.table.nbytes for cost in group[0].problem.costs)
         length = min(
-            int(_JOB_SECONDS / seconds), min(4 * TASK_BYTES, runner.hardware.memory // 4) // given
+            int(cost_model.LIMITS.task_seconds / 2 / seconds),
+            min(4 * cost_model.LIMITS.task_bytes, runner.hardware.memory // 4) // given,
         )
         if workers > 1:
             share = math.ceil(len(group) / (_JOBS_EACH * workers))
-            length = min(length, share, TASK_BYTES // given)
+            length = min(length, share, cost_model.LIMITS.task_bytes // given)
         for first in range(0, len(group), length := max(length, 1)):
             yield Job(group[first : first + length], options, runner, blank)
 
@@ -143,15 +142,15 @@ def _shared_route(
     try:
         with engine_errors():
             if options.algorithm == "auto":
-                planner = planner_for(objective, options.order, options.seed, watch)
-                alone = seconds_alone(objective, planner, hardware, members)
+                request = OrderRequest(options.order, options.seed, members)
+                alone = seconds_alone(objective, request, hardware, watch)
                 options = replace(options, algorithm="bucket")
-            if (
-                alone is None
-                or (blueprint := blueprint_for(problem, options, watch, members)).refusal
-            ):
+            if alone is None:
                 return None
+            blueprint = blueprint_for(problem, options, watch, members)
     except (JadcopError, OutOfTime):
+        return None
+    if blueprint.refusal:
         return None
     elimination = blueprint.elimination
     runner, seconds = runner_for(objective, elimination, hardware).quickest(

@@ -3,30 +3,47 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
-from einsum_plans._running.cache import use_cache
-from einsum_plans._running.workers import Workers
-from einsum_plans._watch import Watch
+from einsum_plans._backend import DeviceOption, Executor, Jit, Order, Watch, Workers, use_cache
+from jadcop._algorithms import check_options
 from jadcop._batch.jobs import Entry, Job, Outcome, split_into_jobs
 from jadcop._errors import InputError, JadcopWarning, LimitError, engine_errors
-from jadcop._model.options import Options, check_options
+from jadcop._model.options import Keywords, Options, Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem
 from jadcop._model.result import Metrics, Result
 from jadcop._progress import Progress
 
 
+@refuses_unknown_options
 def solve_batch(
-    problems: Iterable[Problem], algorithm: str = "auto", **options: Any
+    problems: Iterable[Problem],
+    algorithm: str = "auto",
+    *,
+    kp: float | None = 2,
+    ke: float | None = 1,
+    kmb: int | None = None,
+    tree: Tree = "search",
+    order: Order = "auto",
+    memory_limit: Size | None = None,
+    agent_memory: Size | None = None,
+    time_limit: float | None = None,
+    simulate: bool = False,
+    trace: bool | Path = False,
+    jit: Jit = "auto",
+    device: DeviceOption = None,
+    executor: Executor | None = None,
+    cache: Path | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
 ) -> list[Result]:
-    """A result for each problem, in order. The options are those of `solve`, for each problem.
+    """A result for each problem, in order. `solve` describes each keyword, which holds for each.
 
     Equal structures share a plan, and a compiled program if there are enough to repay it.
     A problem that `solve` would refuse as too large gets a warning and the status "limit".
     """
-    checked = check_batch_options(algorithm, options)
+    checked = check_batch_options(locals())
     if not isinstance(problems, Iterable) or isinstance(problems, str):
         raise InputError(f"expected a list of problems, not {problems!r:.60}")
     entries = [Entry(at, problem) for at, problem in enumerate(problems)]
@@ -36,12 +53,12 @@ def solve_batch(
                 f"problem {at} is {problem!r:.60}, not a Problem; jadcop.load reads a file"
             )
     results = {}
-    with Progress(checked.progress) as progress:
-        watch = Watch(None, progress)
+    with Progress(checked.progress) as report:
+        watch = Watch(None, report)
         watch.begin("solving the batch", len(entries))
         for at, outcome in outcomes([entries], checked, watch):
             if isinstance(outcome, LimitError):
-                warnings.warn(f"problem {at}: {outcome}", JadcopWarning, stacklevel=2)
+                warnings.warn(f"problem {at}: {outcome}", JadcopWarning, stacklevel=3)
                 outcome = Result("limit", None, None, None, checked.algorithm, Metrics(0, 0, 0))
             elif not isinstance(outcome, Result):
                 raise type(outcome)(f"problem {at}: {outcome}")
@@ -49,9 +66,9 @@ def solve_batch(
     return [results[at] for at in range(len(entries))]
 
 
-def check_batch_options(algorithm: str, given: dict[str, Any]) -> Options:
+def check_batch_options(keywords: Keywords) -> Options:
     """Also refuses at once what would otherwise fail again for every problem."""
-    options = check_options(algorithm, given)
+    options = check_options(keywords)
     if options.trace not in (True, False):
         raise InputError(
             "a batch cannot trace to one file; trace=True keeps a trace in each result"
@@ -63,7 +80,7 @@ def check_batch_options(algorithm: str, given: dict[str, Any]) -> Options:
 
 def outcomes(
     rounds: Iterable[Sequence[Entry]], options: Options, watch: Watch
-) -> Iterator[tuple[Any, Outcome]]:
+) -> Iterator[tuple[Hashable, Outcome]]:
     """Each entry's key with its result or error, as they come. Groups form within a round."""
     own, hardware = replace(options, cache=None, progress=False), options.hardware
     finished: Iterator[tuple[Job, list[Outcome]]]

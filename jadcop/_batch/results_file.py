@@ -9,9 +9,9 @@ import json
 import os
 import sys
 from pathlib import Path
-from typing import Any
 
 from jadcop._errors import InputError
+from jadcop._model.result import JsonObject
 
 _COLUMNS = ("file", "status", "cost", "bound", "algorithm", "assignment", "metrics", "error")
 _HEADER = ",".join(_COLUMNS).encode() + b"\n"
@@ -49,7 +49,7 @@ class ResultsFile:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
-    def write(self, row: dict[str, Any]) -> None:
+    def write(self, row: JsonObject) -> None:
         """`row` starts with `file`, which holds no line break."""
         sys.set_int_max_str_digits(0)
         if self._is_csv:
@@ -121,11 +121,11 @@ class ResultsFile:
         return InputError(f"{self._path}: cannot write the results: {error.strerror}")
 
 
-def _json(value: Any) -> str:
+def _json(value: object) -> str:
     return json.dumps(value, allow_nan=False, default=str)
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     if isinstance(value, dict):
         return _json(value)
     if not isinstance(value, str):

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections import Counter
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-from jadcop._cli import cluster as _cluster
 from jadcop._cli import flags
-from jadcop._cli.flags import with_flags
+from jadcop._cli.cluster import cluster_flags, executor_for
+from jadcop._cli.flags import Given, with_flags
 from jadcop._cli.output import BAD_INPUT, STOPPED, complain, print_text
 
 
-@with_flags(
-    reading=flags.reading, method=flags.method, limits=flags.limits, cluster=_cluster.cluster
-)
+@with_flags(reading=flags.reading, method=flags.method, limits=flags.limits, cluster=cluster_flags)
 def batch(
     sources: Annotated[
         list[str], typer.Argument(metavar="FILE_OR_FOLDER...", help="Each file is one problem.")
@@ -24,10 +22,10 @@ def batch(
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="FILE", help="The results: .jsonl or .csv.")
     ],
-    reading: dict[str, Any],
-    method: dict[str, Any],
-    limits: dict[str, Any],
-    cluster: dict[str, Any],
+    reading: Given,
+    method: Given,
+    limits: Given,
+    cluster: Given,
     resume: Annotated[
         bool, typer.Option("--resume", help="Skip the files that have a row already.")
     ] = False,
@@ -42,9 +40,9 @@ def batch(
 
     results = ResultsFile(out, resume=resume, overwrite=overwrite)
     paths = problem_files(sources, out)
-    with _cluster.executor_for(**cluster) as executor:
+    with executor_for(**cluster) as executor:
         given = {**method, **limits, "executor": executor}
-        options = check_batch_options(given.pop("algorithm"), given)
+        options = check_batch_options(given)
         # Opened last, so that a mistake in the flags leaves earlier results as they are.
         with results:
             try:

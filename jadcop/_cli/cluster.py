@@ -5,16 +5,18 @@ from __future__ import annotations
 import contextlib
 import functools
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
-from jadcop._cli.flags import _flag
+from einsum_plans._backend import Executor, use_cache
+from jadcop._cli.dask import joined_cluster, local_cluster
+from jadcop._cli.flags import Given, flag_in
 from jadcop._errors import InputError, engine_errors
 from jadcop._model.options import whole_number
 
-_cluster = functools.partial(_flag, "Cluster and cache")
+_cluster = functools.partial(flag_in, "Cluster and cache")
 
 
-def cluster(
+def cluster_flags(
     workers: Annotated[
         int | None, _cluster("N", "Start this many Dask workers on this machine.")
     ] = None,
@@ -24,7 +26,7 @@ def cluster(
     cache: Annotated[
         str | None, _cluster("FOLDER", "Keep compiled programs in this private folder.")
     ] = None,
-) -> dict[str, Any]:
+) -> Given:
     """Keywords for `executor_for`."""
     if workers is not None:
         whole_number("--workers", workers, 1)
@@ -37,11 +39,10 @@ def cluster(
 
 
 @contextlib.contextmanager
-def executor_for(workers: int | None, scheduler: str | None, cache: str | None) -> Iterator[Any]:
+def executor_for(
+    workers: int | None, scheduler: str | None, cache: str | None
+) -> Iterator[Executor | None]:
     """Turn the cache on, and yield the `executor` option, which is None without a cluster."""
-    from einsum_plans._running.cache import use_cache
-    from jadcop._cli.dask import joined_cluster, local_cluster
-
     with engine_errors():
         use_cache(cache)
     if workers is not None:

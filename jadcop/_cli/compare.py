@@ -13,20 +13,23 @@ from typing import Annotated, Any
 
 import typer
 
-from jadcop._cli import flags as _flags
-from jadcop._cli import generate as _generate
-from jadcop._cli.flags import AsJson, with_flags
+from einsum_plans._backend import Order
+from jadcop._cli import flags
+from jadcop._cli.flags import AsJson, Given, with_flags
+from jadcop._cli.generate import generated
+from jadcop._cli.generate import settings as settings_flags
 from jadcop._cli.output import BAD_INPUT, STOPPED, print_text
 from jadcop._cli.solve import PlotFile, check_destination
 from jadcop._errors import InputError
-from jadcop._model.options import whole_number
+from jadcop._model.options import Tree, whole_number
+from jadcop._model.problem import Problem
 
 
-def _repeatable(group: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, Any]]:
+def _repeatable(group: Callable[..., Given]) -> Callable[..., Given]:
     """The flags of a group, each of which may be given several times. Unset ones are left out."""
 
-    def given(**flags: Any) -> dict[str, Any]:
-        return {name: values for name, values in flags.items() if values}
+    def given(**repeated: object) -> Given:
+        return {name: values for name, values in repeated.items() if values}
 
     parameters = []
     for parameter in inspect.signature(group, eval_str=True).parameters.values():
@@ -37,7 +40,7 @@ def _repeatable(group: Callable[..., dict[str, Any]]) -> Callable[..., dict[str,
     return given
 
 
-def _choice(metavar: str, text: str, *names: str) -> Any:
+def _choice(metavar: str, text: str, *names: str) -> object:
     panel = "Strategies (repeat a flag to compare its values)"
     return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
 
@@ -56,14 +59,14 @@ def _strategies(
     ke: Annotated[list[str] | None, _choice("N", "Variables eliminated at a time, or inf.")] = None,
     kmb: Annotated[list[str] | None, _choice("N", "Most axes of a bounded message.")] = None,
     seed: Annotated[list[int] | None, _choice("N", "Seeds the searches.")] = None,
-) -> dict[str, Any]:
+) -> Given:
     """Keywords for `jadcop.compare`."""
     options = {
         "algorithm": _split(algorithm),
         "order": {text: _order(text) for text in order or ()},
         "tree": {text: _tree(text) for text in tree or ()},
-        "kp": [_flags.parse_count("--kp", text) for text in _split(kp)],
-        "ke": [_flags.parse_count("--ke", text) for text in _split(ke)],
+        "kp": [flags.parse_count("--kp", text) for text in _split(kp)],
+        "ke": [flags.parse_count("--ke", text) for text in _split(ke)],
         "kmb": [int(text) if text.isdecimal() else text for text in _split(kmb)],
         "seed": seed,
     }
@@ -72,15 +75,15 @@ def _strategies(
 
 @with_flags(
     options=_strategies,
-    settings=_repeatable(_generate.settings),
-    reading=_flags.reading,
-    limits=_flags.limits,
+    settings=_repeatable(settings_flags),
+    reading=flags.reading,
+    limits=flags.limits,
 )
 def compare(
-    options: dict[str, Any],
-    settings: dict[str, Any],
-    reading: dict[str, Any],
-    limits: dict[str, Any],
+    options: Given,
+    settings: Given,
+    reading: Given,
+    limits: Given,
     files: Annotated[
         list[str] | None, typer.Argument(metavar="PATH", help="Problem files, or folders of them.")
     ] = None,
@@ -108,7 +111,7 @@ def compare(
     """Set algorithms, orders, trees and parameters side by side."""
     from jadcop import _compare, _plots
 
-    given: list[Any] = list(files or ())
+    given: list[str | Callable[..., Problem]] = list(files or ())
     if generate is not None:
         settings["seed"] = range(whole_number("--instances", instances, 1))
         given.append(_generator(generate, settings))
@@ -116,7 +119,7 @@ def compare(
         raise InputError(f"--{next(iter(settings), 'instances')} needs --generate FAMILY")
     if not given:
         raise InputError("name files or folders to compare, or pass --generate FAMILY")
-    problems = _compare.sources(given, settings, **reading)
+    problems = _compare.sources(given, settings, reading)
     tried = _compare.strategies({**options, **limits, "simulate": simulate})
     if out is not None:
         if out.suffix.lower() not in (".csv", ".json"):
@@ -143,9 +146,9 @@ def compare(
         _plots.save(table.draw(), plot)
 
 
-def _generator(family: str, settings: dict[str, Any]) -> Callable[..., Any]:
-    def generator(seed: int, **chosen: Any) -> Any:
-        return _generate.generated(family, chosen, seed)
+def _generator(family: str, settings: Given) -> Callable[..., Problem]:
+    def generator(seed: int, **chosen: object) -> Problem:
+        return generated(family, chosen, seed)
 
     # A wrong family or flag is a mistake in the command, not a row.
     generator(**{name: values[0] for name, values in settings.items()})
@@ -157,14 +160,14 @@ def _split(texts: list[str] | None) -> list[str]:
     return [word.strip() for text in texts or () for word in text.split(",")]
 
 
-def _order(text: str) -> Any:
+def _order(text: str) -> Order:
     if "," in text:
         return [name for name in _split([text]) if name]
     return _function(text) if ":" in text else text
 
 
-def _tree(text: str) -> Any:
-    return _function(text) if ":" in text and not os.path.exists(text) else _flags.parse_tree(text)
+def _tree(text: str) -> Tree | Callable[[Problem], Tree]:
+    return _function(text) if ":" in text and not os.path.exists(text) else flags.parse_tree(text)
 
 
 def _function(text: str) -> Callable[..., Any]:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import jadcop
 from jadcop._cli import flags
-from jadcop._cli.flags import Files, with_flags
+from jadcop._cli.flags import Files, Given, with_flags
 
 OutputFormat = Annotated[
     str | None,
@@ -24,7 +24,7 @@ OutputFormat = Annotated[
 def convert(
     files: Files,
     out: Annotated[str, typer.Argument(metavar="OUT", help="The file to write, or -.")],
-    reading: dict[str, Any],
+    reading: Given,
     to: OutputFormat = None,
 ) -> None:
     """Write a problem in another format."""

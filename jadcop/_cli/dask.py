@@ -6,8 +6,9 @@ import contextlib
 import logging
 import signal
 from collections.abc import Iterator
-from typing import Any
+from types import ModuleType
 
+from einsum_plans._backend import Executor
 from jadcop._errors import InputError
 
 _LOOPBACK = "127.0.0.1"
@@ -15,7 +16,7 @@ _CONNECT_SECONDS = 10
 
 
 @contextlib.contextmanager
-def local_cluster(workers: int) -> Iterator[Any]:
+def local_cluster(workers: int) -> Iterator[Executor]:
     """Worker processes on loopback only, since whoever reaches a scheduler can run code on it."""
     distributed = _distributed()
     cluster = distributed.LocalCluster(
@@ -35,7 +36,7 @@ def local_cluster(workers: int) -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def joined_cluster(address: str) -> Iterator[Any]:
+def joined_cluster(address: str) -> Iterator[Executor]:
     distributed = _distributed()
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -45,12 +46,12 @@ def joined_cluster(address: str) -> Iterator[Any]:
         yield client
 
 
-def dask_setup(worker: Any) -> None:
+def dask_setup(worker: object) -> None:
     """Dask calls this in each local worker. Ctrl-C is left to the client, which stops them all."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def _distributed() -> Any:
+def _distributed() -> ModuleType:
     try:
         import distributed
     except ImportError:

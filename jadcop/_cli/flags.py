@@ -11,9 +11,13 @@ from typing import Annotated, Any
 
 import typer
 
-from einsum_plans._backend import METHODS
-from jadcop._distributed.inference import DISTRIBUTED
+from jadcop._algorithms import ALGORITHMS
 from jadcop._errors import InputError
+from jadcop._model.options import Tree
+
+# What the flags of a group come to: keywords for a function of the Python API.
+Given = dict[str, Any]
+Command = Callable[..., None]
 
 Files = Annotated[
     list[str],
@@ -24,13 +28,13 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and 
 _JIT = {"auto": "auto", "on": True, "true": True, "off": False, "false": False}
 
 
-def _flag(panel: str, metavar: str | None, text: str, *names: str) -> Any:
+def flag_in(panel: str, metavar: str | None, text: str, *names: str) -> object:
     return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
 
 
-_reading = functools.partial(_flag, "Reading")
-_method = functools.partial(_flag, "Method")
-_limits = functools.partial(_flag, "Limits and hardware")
+_reading = functools.partial(flag_in, "Reading")
+_method = functools.partial(flag_in, "Method")
+_limits = functools.partial(flag_in, "Limits and hardware")
 
 
 def reading(
@@ -41,7 +45,7 @@ def reading(
     allow_code: Annotated[
         bool, _reading(None, "Let a YAML file that you trust run any Python.", "--allow-code")
     ] = False,
-) -> dict[str, Any]:
+) -> Given:
     """Keywords for `jadcop.load`."""
     return {"format": format, "encoding": encoding, "allow_code": allow_code}
 
@@ -51,7 +55,7 @@ def method(
         str,
         _method(
             "NAME",
-            ", ".join((*METHODS, *DISTRIBUTED)) + ".",
+            ", ".join(ALGORITHMS) + ".",
             "--algorithm",
             "-a",
         ),
@@ -69,7 +73,7 @@ def method(
         bool, _method(None, "Run the agents and their messages.", "--simulate")
     ] = False,
     seed: Annotated[int, _method("N", "Seeds the searches and the order of delivery.")] = 0,
-) -> dict[str, Any]:
+) -> Given:
     """Keywords for `jadcop.solve` that choose how it solves."""
     return {
         "algorithm": algorithm,
@@ -97,7 +101,7 @@ def limits(
     device: Annotated[
         str | None, _limits("NAME", "cpu or gpu; gpu:1 picks one of several.")
     ] = None,
-) -> dict[str, Any]:
+) -> Given:
     """Keywords for `jadcop.solve` that say what it may use."""
     if jit.lower() not in _JIT:
         raise InputError(f"--jit takes auto, on or off, not {jit!r}")
@@ -110,14 +114,14 @@ def limits(
     }
 
 
-def with_flags(**groups: Callable[..., Any]) -> Callable[[Callable[..., None]], Any]:
+def with_flags(**groups: Callable[..., Given]) -> Callable[[Command], Command]:
     """Replace a command's parameter by the flags of a group; it gets what the group returns."""
     flags = {
         name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()
     }
 
-    def decorate(command: Callable[..., None]) -> Any:
-        def run(**given: Any) -> None:
+    def decorate(command: Command) -> Command:
+        def run(**given: object) -> None:
             for name, group in groups.items():
                 given[name] = group(**{flag: given.pop(flag) for flag in flags[name]})
             command(**given)
@@ -146,7 +150,7 @@ def parse_count(flag: str, text: str) -> int | None:
         raise InputError(f"{flag} takes a whole number or inf, not {text!r}") from None
 
 
-def parse_tree(text: str) -> Any:
+def parse_tree(text: str) -> Tree:
     if text in ("search", "max-degree"):
         return text
     try:

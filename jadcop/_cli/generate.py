@@ -5,14 +5,14 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import jadcop
 from jadcop import generators
 from jadcop._cli.convert import OutputFormat
-from jadcop._cli.flags import with_flags
+from jadcop._cli.flags import Given, with_flags
 
 _FAMILIES: dict[str, Callable[..., jadcop.Problem]] = {
     "random": generators.random_adcop,
@@ -22,7 +22,7 @@ _FAMILIES: dict[str, Callable[..., jadcop.Problem]] = {
 }
 
 
-def _setting(text: str) -> Any:
+def _setting(text: str) -> object:
     return typer.Option(help=text, rich_help_panel="Generator")
 
 
@@ -37,12 +37,12 @@ def settings(
     links: Annotated[int | None, _setting("scale-free: links of each newcomer; 4.")] = None,
     rows: Annotated[int | None, _setting("grid: rows; 4 if unset.")] = None,
     columns: Annotated[int | None, _setting("grid: columns; as many as rows if unset.")] = None,
-) -> dict[str, Any]:
+) -> Given:
     """The generator's keywords that were given."""
     return {name: value for name, value in locals().items() if value is not None}
 
 
-def generated(family: str, given: dict[str, Any], seed: int) -> jadcop.Problem:
+def generated(family: str, given: Given, seed: int) -> jadcop.Problem:
     if family not in _FAMILIES:
         raise jadcop.InputError(
             f"unknown family {family!r}; the families are {', '.join(_FAMILIES)}"
@@ -63,7 +63,7 @@ def generated(family: str, given: dict[str, Any], seed: int) -> jadcop.Problem:
 @with_flags(given=settings)
 def generate(
     family: Annotated[str, typer.Argument(help="random, scale-free, grid or max-dcsp.")],
-    given: dict[str, Any],
+    given: Given,
     out: Annotated[
         str, typer.Option("--out", "-o", metavar="FILE", help="The file to write, or -.")
     ] = "-",

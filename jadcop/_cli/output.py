@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import sys
-from typing import Any
 
 from rich.console import Console
 from rich.text import Text
@@ -15,7 +14,7 @@ STOPPED = 3
 _STATUS_STYLES = {"optimal": "bold green", "infeasible": "bold red", "limit": "bold yellow"}
 
 
-def print_json(content: Any) -> None:
+def print_json(content: object) -> None:
     # A hopeless plan's count of cells can have more digits than Python prints by default.
     sys.set_int_max_str_digits(0)
     print(json.dumps(content, allow_nan=False, default=str))

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import jadcop
-from jadcop._cli import cluster as _cluster
+from jadcop._algorithms import ALGORITHMS, check_options
 from jadcop._cli import flags
-from jadcop._cli.flags import AsJson, Files, with_flags
+from jadcop._cli.cluster import cluster_flags, executor_for
+from jadcop._cli.flags import AsJson, Files, Given, with_flags
 from jadcop._cli.output import STOPPED, complain, print_json, print_text
-from jadcop._model.options import CENTRAL, check_options
+from jadcop._plots import check_file, choose_kind, save
 
 PlotFile = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")
@@ -27,15 +28,13 @@ Picture = Annotated[
 ]
 
 
-@with_flags(
-    reading=flags.reading, method=flags.method, limits=flags.limits, cluster=_cluster.cluster
-)
+@with_flags(reading=flags.reading, method=flags.method, limits=flags.limits, cluster=cluster_flags)
 def solve(
     files: Files,
-    reading: dict[str, Any],
-    method: dict[str, Any],
-    limits: dict[str, Any],
-    cluster: dict[str, Any],
+    reading: Given,
+    method: Given,
+    limits: Given,
+    cluster: Given,
     as_json: AsJson = False,
     trace: Annotated[
         Path | None,
@@ -51,7 +50,7 @@ def solve(
     kind = _checked_picture(plot, picture, ("tree", "graph", "steps", "agents", "values"), options)
     problem = jadcop.load(files, **reading)
     try:
-        with _cluster.executor_for(**cluster) as executor:
+        with executor_for(**cluster) as executor:
             result = jadcop.solve(problem, **options, executor=executor)
     except jadcop.LimitError as error:
         if as_json:
@@ -72,9 +71,9 @@ def solve(
 @with_flags(reading=flags.reading, method=flags.method, limits=flags.limits)
 def plan(
     files: Files,
-    reading: dict[str, Any],
-    method: dict[str, Any],
-    limits: dict[str, Any],
+    reading: Given,
+    method: Given,
+    limits: Given,
     as_json: AsJson = False,
     plot: PlotFile = None,
     picture: Picture = None,
@@ -88,8 +87,6 @@ def plan(
     else:
         print_text(planned)
     if plot is not None:
-        from jadcop._plots import save
-
         save(planned.draw(kind), plot)
 
 
@@ -102,19 +99,15 @@ def check_destination(path: Path) -> None:
 
 
 def _checked_picture(
-    plot: Path | None, picture: str | None, kinds: tuple[str, ...], options: dict[str, Any]
+    plot: Path | None, picture: str | None, kinds: tuple[str, ...], options: Given
 ) -> str | None:
     if plot is None:
         if picture is not None:
             raise jadcop.InputError("--picture needs --plot FILE")
         return None
-    from jadcop._plots import check_file, choose_kind
-
     check_file(plot)
     check_destination(plot)
-    others = dict(options)
-    algorithm = check_options(others.pop("algorithm"), others).algorithm
-    return choose_kind(picture, kinds, has_agents=algorithm not in ("auto", *CENTRAL))
+    return choose_kind(picture, kinds, ALGORITHMS[check_options(options).algorithm].has_agents)
 
 
 def _plot_result(
@@ -122,10 +115,8 @@ def _plot_result(
     kind: str | None,
     problem: jadcop.Problem,
     result: jadcop.Result,
-    options: dict[str, Any],
+    options: Given,
 ) -> None:
-    from jadcop._plots import save
-
     if kind in ("tree", "agents") and result.pseudo_tree is None:
         complain(f"warning: the solve stopped before it had a plan, so {path} is not drawn")
     elif kind == "graph":

@@ -2,42 +2,83 @@
 
 from __future__ import annotations
 
+import enum
 import itertools
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import TypeAlias, TypeVar
 
+from einsum_plans._backend import DeviceOption, Jit, Order
 from jadcop._compare.comparison import Comparison
-from jadcop._compare.problems import Source, sources
+from jadcop._compare.problems import Problems, Source, sources
 from jadcop._compare.rows import INTERRUPTED, columns, rows_for
-from jadcop._compare.strategies import Strategy, strategies
+from jadcop._compare.strategies import Strategy, strategies, takes_plurals
 from jadcop._errors import JadcopWarning
+from jadcop._model.options import Size, Tree
+from jadcop._model.problem import Problem
+from jadcop._model.result import JsonObject
 from jadcop._progress import Progress
 
 __all__ = ["Comparison", "compare"]
 
 
+_One = TypeVar("_One")
+Several: TypeAlias = _One | Iterable[_One] | None
+# These may also be functions, and come under names.
+_Orders = Several[Order] | Mapping[str, Order]
+_Trees = Several[Tree | Callable[[Problem], Tree]] | Mapping[str, Tree | Callable[[Problem], Tree]]
+
+
+class _Unset(enum.Enum):
+    """For kp and ke, whose None means no limit."""
+
+    UNSET = enum.auto()
+
+
+@takes_plurals
 def compare(
-    problems: Any,
-    algorithm: Any = None,
+    problems: Problems,
+    algorithm: Several[str] = None,
     *,
-    settings: Mapping[str, Any] | None = None,
+    settings: Mapping[str, object] | None = None,
     measure: bool = False,
     progress: bool | None = None,
-    **options: Any,
+    order: _Orders = None,
+    tree: _Trees = None,
+    kp: Several[float | None] | _Unset = _Unset.UNSET,
+    ke: Several[float | None] | _Unset = _Unset.UNSET,
+    kmb: Several[int] = None,
+    memory_limit: Several[Size | None] = None,
+    agent_memory: Several[Size | None] = None,
+    time_limit: Several[float | None] = None,
+    simulate: Several[bool] = None,
+    jit: Several[Jit] = None,
+    device: Several[DeviceOption] = None,
+    seed: Several[int] = None,
+    algorithms: Several[str] = None,
+    orders: _Orders = None,
+    trees: _Trees = None,
 ) -> Comparison:
     """Plan each problem with each combination of options; with `measure`, solve it too.
 
-    `problems` is a Problem, a file, a folder, or a list or a mapping of these. It may also be a
-    generator, which is called with each combination of `settings`.
-
-    The options are those of `solve`, each a value or a list; `algorithms`, `orders` and `trees`
-    are accepted too. An order or a tree may be a function, or a mapping from names to several.
     What exceeds a limit or fails becomes a row. Ctrl-C returns the rows so far.
+
+    Args:
+        problems: A Problem, a file, a folder, or a list or a mapping of these. Or a generator.
+        algorithm: One name or several; by default, those on which the given options act.
+        settings: A generator's keywords, each a value or a list. It gets every combination.
+        measure: Solve too, and add the cost and the times of compiling and of running.
+        progress: True or False forces the progress bar on or off.
+        order: As in `solve`, or a list of orders, or a mapping from names to orders.
+        tree: Likewise. A tree may also be a function of the problem.
+
+    The other keywords are those of `solve`, each a value or a list. Each has a plural too.
     """
-    if algorithm is not None:
-        options["algorithm"] = algorithm
-    return tabulate(sources(problems, settings), strategies(options), measure, progress)
+    given = dict(locals())
+    for name in ("problems", "settings", "measure", "progress"):
+        del given[name]
+    options = {name: value for name, value in given.items() if value is not _Unset.UNSET}
+    return tabulate(sources(problems, settings, {}), strategies(options), measure, progress)
 
 
 def tabulate(
@@ -45,7 +86,7 @@ def tabulate(
 ) -> Comparison:
     # Loss of privacy is known only from a run.
     measure = measure or any(strategy.options.get("simulate") for strategy in tried)
-    rows: list[dict[str, Any]] = []
+    rows: list[JsonObject] = []
     total = len(problems) * len(tried)
     with Progress(progress) as report:
         try:
@@ -58,6 +99,6 @@ def tabulate(
                 report("comparing", len(rows) / total)
         except KeyboardInterrupt:
             message = f"interrupted after {len(rows)} of {total} rows"
-            warnings.warn(message, JadcopWarning, stacklevel=3)
+            warnings.warn(message, JadcopWarning, stacklevel=4)
     names = columns(tried, measure)
     return Comparison(names, tuple({name: row.get(name) for name in names} for row in rows))

@@ -8,7 +8,7 @@ from typing import Any
 from jadcop._errors import InputError
 
 
-def as_list(name: str, given: Any) -> list[Any]:
+def as_list(name: str, given: object) -> list[Any]:
     is_scalar = isinstance(given, str | Mapping) or getattr(given, "shape", None) == ()
     values = list(given) if isinstance(given, Iterable) and not is_scalar else [given]
     if not values:

@@ -7,14 +7,16 @@ import io
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jadcop._compare.display import as_html, as_text
 from jadcop._errors import InputError, JadcopError
 from jadcop._formats.common.files import PathLike, write_atomically
+from jadcop._model.result import JsonObject, Rows
+from jadcop._plots import picture
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,12 +31,12 @@ class Comparison:
     """
 
     columns: tuple[str, ...]
-    rows: tuple[dict[str, Any], ...]
+    rows: Rows
 
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __iter__(self) -> Iterator[dict[str, Any]]:
+    def __iter__(self) -> Iterator[JsonObject]:
         return iter(self.rows)
 
     def to_csv(self, path: PathLike | None = None) -> str:
@@ -59,11 +61,16 @@ class Comparison:
         series = {name: [row[name] for row in self.rows] for name in self.columns}
         return pd.DataFrame({name: pd.Series(v, dtype=_dtype(v)) for name, v in series.items()})
 
-    def draw(self, kind: str | None = None, **options: Any) -> Figure:
+    def draw(
+        self,
+        kind: str | None = None,
+        *,
+        title: str | None = None,
+        assignment: Mapping[str, Hashable] | None = None,
+        metrics: str | Sequence[str] | None = None,
+    ) -> Figure:
         """The strategies as bars. See `jadcop.draw`."""
-        from jadcop._plots import draw
-
-        return draw(self, kind, **options)
+        return picture(tuple(self.rows), kind, title, assignment, metrics)
 
     def __repr__(self) -> str:
         return as_text(self.rows)
@@ -77,20 +84,20 @@ def _digits(count: int) -> str:
     return f"{Decimal(count):f}"
 
 
-def _csv(value: Any) -> Any:
+def _csv(value: object) -> object:
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         # A spreadsheet would run it as a formula.
         return f"'{value}"
     return _digits(value) if type(value) is int else value
 
 
-def _json(value: Any) -> str:
+def _json(value: object) -> str:
     if type(value) is int:
         return _digits(value)
     return json.dumps("inf" if value == math.inf else value, allow_nan=False, default=str)
 
 
-def _dtype(values: list[Any]) -> Any:
+def _dtype(values: list[object]) -> type | str | None:
     present = [value for value in values if value is not None]
     if any(type(value) is int and abs(value) >= 2**63 for value in present):
         return object

@@ -5,11 +5,10 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import jax
 
-from einsum_plans._running.compiled import compiled_kernel
+from einsum_plans._backend import forget_compiled
 
 
 class Compiling:
@@ -18,7 +17,7 @@ class Compiling:
     def __init__(self) -> None:
         self._spans: list[tuple[float, float]] = []
 
-    def __call__(self, event: str, start_time: float, end_time: float, **kwargs: Any) -> None:
+    def __call__(self, event: str, start_time: float, end_time: float, **kwargs: object) -> None:
         if event.startswith("/jax/core/compile/"):
             self._spans.append((start_time, end_time))
 
@@ -37,8 +36,7 @@ def cold_start() -> Iterator[Compiling]:
     """Forget every compiled kernel, or later rows would get those of earlier rows for free."""
     # Starting the back end happens once in a process, and is no row's cost.
     jax.devices()
-    compiled_kernel.cache_clear()
-    jax.clear_caches()
+    forget_compiled()
     compiling = Compiling()
     jax.monitoring.register_event_time_span_listener(compiling)
     try:

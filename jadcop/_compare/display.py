@@ -2,13 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
-from einsum_plans._plans.report import html_table, html_text, printable, text_table
-from jadcop._model.result import format_metric
-
-Rows = Sequence[Mapping[str, Any]]
+from einsum_plans._backend import display
+from jadcop._model.result import Rows, format_figure
 
 HEADINGS = {
     "planning_seconds": "planning",
@@ -26,21 +21,11 @@ HEADINGS = {
 _MOST_HTML_ROWS = 200
 
 
-def format_figure(name: str, value: Any) -> str:
-    if value is None:
-        return "-"
-    if name.endswith("seconds"):
-        return f"{value * 1000:.3g} ms" if 0 < value < 0.9995 else f"{value:,.1f} s"
-    if name == "cost":
-        return f"{value:.15g}" if isinstance(value, float) else str(value)
-    return format_metric(name, value)
-
-
 def as_text(rows: Rows) -> str:
     """A block for each problem, so that long paths do not widen the table."""
     table, notes = _table(rows)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    heading, *lines = text_table(
+    heading, *lines = display.text_table(
         [[*line[1:3], *map(str.rjust, line[3:], widths[3:])] for line in table]
     ).split("\n")
     blocks: dict[str, list[str]] = {}
@@ -56,8 +41,8 @@ def as_html(rows: Rows) -> str:
     if len({row["problem"] for row in rows}) == 1:
         table = [line[1:] for line in table]
     numeric = range(table[0].index("status") + 1, len(table[0]))
-    below = "".join(f"<div><small>{html_text(note)}</small></div>" for note in notes)
-    return html_table(table, headed=True, numeric=numeric) + below
+    below = "".join(f"<div><small>{display.html_text(note)}</small></div>" for note in notes)
+    return display.html_table(table, headed=True, numeric=numeric) + below
 
 
 def _table(rows: Rows) -> tuple[list[list[str]], list[str]]:
@@ -66,6 +51,10 @@ def _table(rows: Rows) -> tuple[list[list[str]], list[str]]:
     notes: dict[str, int] = {}
     for row in rows:
         mark = f" [{notes.setdefault(row['note'], len(notes) + 1)}]" if row["note"] else ""
-        words = [printable(row["problem"]), printable(row["strategy"]), row["status"] + mark]
+        words = [
+            display.printable(row["problem"]),
+            display.printable(row["strategy"]),
+            row["status"] + mark,
+        ]
         table.append(words + [format_figure(name, row[name]) for name in figures])
-    return table, [f"[{number}] {printable(note)}" for note, number in notes.items()]
+    return table, [f"[{number}] {display.printable(note)}" for note, number in notes.items()]

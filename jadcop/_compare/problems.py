@@ -7,12 +7,17 @@ import inspect
 import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from jadcop._compare.choices import as_list, distinct
 from jadcop._errors import InputError
 from jadcop._formats import files_at, load
+from jadcop._model.options import Keywords, Path
 from jadcop._model.problem import Problem
+
+Problems: TypeAlias = (
+    "Problem | Path | Callable[..., Problem] | Iterable[Problems] | Mapping[str, Problems]"
+)
 
 
 class Source(NamedTuple):
@@ -20,7 +25,7 @@ class Source(NamedTuple):
     read: Callable[[], Problem]
 
 
-def sources(problems: Any, settings: Mapping[str, Any] | None, **reading: Any) -> list[Source]:
+def sources(problems: Problems, settings: Keywords | None, reading: Keywords) -> list[Source]:
     """Every problem under a name of its own. `reading` holds keywords for `load`."""
     if settings is not None and not isinstance(settings, Mapping):
         raise InputError(
@@ -28,7 +33,7 @@ def sources(problems: Any, settings: Mapping[str, Any] | None, **reading: Any) -
         )
     generators = []
 
-    def walk(given: Any) -> Iterator[Source]:
+    def walk(given: object) -> Iterator[Source]:
         if isinstance(given, Problem):
             yield Source(str(given.name or "problem"), lambda: given)
         elif isinstance(given, str | os.PathLike):
@@ -59,7 +64,7 @@ def sources(problems: Any, settings: Mapping[str, Any] | None, **reading: Any) -
     return [Source(name, source.read) for name, source in zip(names, found, strict=True)]
 
 
-def _generated(generator: Callable[..., Problem], settings: Mapping[str, Any]) -> Iterator[Source]:
+def _generated(generator: Callable[..., Problem], settings: Keywords) -> Iterator[Source]:
     family = getattr(generator, "__name__", "generated")
     try:
         inspect.signature(generator).bind(**settings)

@@ -6,16 +6,14 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from einsum_plans._backend import SEARCHES, Hardware
-from einsum_plans._orders.planner import is_searched
-from einsum_plans._watch import OutOfTime, Watch
-from jadcop._blueprint import blueprint_for
+from einsum_plans._backend import SEARCHES, Hardware, OutOfTime, Watch
+from jadcop._algorithms import check_options
+from jadcop._blueprint import PRUNED, Blueprint, blueprint_for
 from jadcop._compare.problems import Source
 from jadcop._compare.strategies import PARAMETERS, Strategy
 from jadcop._errors import InputError, JadcopError, LimitError, engine_errors
-from jadcop._model.options import check_options
 from jadcop._model.problem import Problem
-from jadcop._plan import PRUNED, Blueprint
+from jadcop._model.result import JsonObject
 from jadcop._solve import solve
 
 INTERRUPTED = "interrupted"
@@ -39,7 +37,7 @@ def columns(tried: Sequence[Strategy], measure: bool) -> tuple[str, ...]:
     return ("problem", "variables", "strategy", *options, "status", *figures, "note")
 
 
-def rows_for(source: Source, tried: Sequence[Strategy], measure: bool) -> Iterator[dict[str, Any]]:
+def rows_for(source: Source, tried: Sequence[Strategy], measure: bool) -> Iterator[JsonObject]:
     rows = [
         {"problem": source.name, "strategy": strategy.name, **strategy.shown, "note": None}
         for strategy in tried
@@ -63,15 +61,15 @@ def rows_for(source: Source, tried: Sequence[Strategy], measure: bool) -> Iterat
         yield row
 
 
-def _plan(problem: Problem, options: dict[str, Any], row: dict[str, Any]) -> Blueprint:
-    algorithm = options.pop("algorithm")
+def _plan(problem: Problem, options: dict[str, Any], row: JsonObject) -> Blueprint:
+    algorithm = options["algorithm"]
     start, watch = time.perf_counter(), Watch(options.get("time_limit"))
     if callable(options.get("tree")):
         options["tree"] = options["tree"](problem)
         if options["tree"] is None:
             raise InputError("the tree function returned None, not a map from child to parent")
     with engine_errors():
-        plan = blueprint_for(problem, check_options(algorithm, options), watch)
+        plan = blueprint_for(problem, check_options(options), watch)
     row |= {"status": "planned", "planning_seconds": time.perf_counter() - start}
     row |= {"kmb": plan.kmb, **plan.metrics.to_dict()}
     # Where elimination does not fit, `auto` turns to filtering.
@@ -84,9 +82,7 @@ def _plan(problem: Problem, options: dict[str, Any], row: dict[str, Any]) -> Blu
     return plan
 
 
-def _measure(
-    problem: Problem, options: dict[str, Any], plan: Blueprint, row: dict[str, Any]
-) -> None:
+def _measure(problem: Problem, options: dict[str, Any], plan: Blueprint, row: JsonObject) -> None:
     from jadcop._compare.compiling import cold_start
 
     is_search = options["algorithm"] in ("auto", *SEARCHES)
@@ -100,7 +96,7 @@ def _measure(
     # Filtering searches for an order as it goes, which is part of its run.
     if plan.pseudo_tree is not None:
         options |= {"tree": plan.pseudo_tree, "kmb": plan.kmb}
-    elif options["algorithm"] == "bucket" or not is_searched(options["order"]):
+    elif options["algorithm"] == "bucket" or str(options["order"]) != "auto":
         options["order"] = plan.order
     with cold_start() as compiling:
         start = time.perf_counter()
@@ -117,7 +113,7 @@ def _measure(
         row["note"] = f"ran {result.algorithm}" if options["algorithm"] == "auto" else None
 
 
-def _failure(error: Exception) -> dict[str, Any]:
+def _failure(error: Exception) -> JsonObject:
     if isinstance(error, OutOfTime):
         return {"status": "limit", "note": "the time limit passed during planning"}
     if isinstance(error, MemoryError):

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
-from einsum_plans._orders import ORDER_NAMES
-from einsum_plans._running.devices import resolve_devices
-from einsum_plans._units import format_bytes
+from einsum_plans._backend import ORDER_NAMES, display
+from jadcop import _algorithms
 from jadcop._compare.choices import as_list, distinct
-from jadcop._distributed.inference.variants import DISTRIBUTED, VARIANTS
+from jadcop._distributed.inference import DISTRIBUTED
 from jadcop._errors import InputError
-from jadcop._model.options import Options, check_options
+from jadcop._model.options import Keywords, Options, options_from
 
 PARAMETERS = ("algorithm", "order", "tree", "kp", "ke", "kmb")
 _OTHERS = ("memory_limit", "agent_memory", "time_limit", "simulate", "jit", "device", "seed")
@@ -22,13 +23,17 @@ _PLURALS = {f"{name}s": name for name in (*PARAMETERS, *_OTHERS)}
 _BUILT_IN = {"order": ORDER_NAMES, "tree": ("search", "max-degree")}
 
 
+_Arguments = ParamSpec("_Arguments")
+_Answer = TypeVar("_Answer")
+
+
 @dataclass(frozen=True)
 class Strategy:
     """`options` are keywords for `solve`, and `shown` is how the table's columns spell them."""
 
     name: str
-    options: Mapping[str, Any]
-    shown: Mapping[str, Any]
+    options: Keywords
+    shown: Mapping[str, Hashable]
 
 
 class _Choice(NamedTuple):
@@ -36,9 +41,9 @@ class _Choice(NamedTuple):
     value: Any
 
 
-def strategies(given: Mapping[str, Any]) -> list[Strategy]:
+def strategies(given: Keywords) -> list[Strategy]:
     """Each combination once. A misspelt option raises here, before any work is done."""
-    asked = _by_option(given)
+    asked = {k: v for k, v in given.items() if v is not None or k in ("kp", "ke")}
     if "algorithm" not in asked:
         asked["algorithm"] = _default_algorithms(asked)
     axes = {name: _choices(name, asked.get(name, getattr(Options, name))) for name in PARAMETERS}
@@ -61,21 +66,28 @@ def strategies(given: Mapping[str, Any]) -> list[Strategy]:
     ]
 
 
-def _by_option(given: Mapping[str, Any]) -> dict[str, Any]:
-    asked: dict[str, Any] = {}
-    for keyword, value in given.items():
-        name = _PLURALS.get(keyword, keyword)
-        if name not in _PLURALS.values():
-            known = ", ".join(_PLURALS.values())
-            raise InputError(f"compare has no option {keyword!r}; it compares {known}")
-        if name in asked:
-            raise InputError(f"pass {name} or {name}s, not both")
-        if value is not None or name in ("kp", "ke"):
-            asked[name] = value
-    return asked
+def takes_plurals(function: Callable[_Arguments, _Answer]) -> Callable[_Arguments, _Answer]:
+    """Pass `seeds=` on as `seed=`, and so on; and make a misspelt keyword an InputError."""
+    parameters = inspect.signature(function).parameters
+
+    @functools.wraps(function)
+    def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Answer:
+        for keyword in list(keywords):
+            if name := _PLURALS.get(keyword):
+                is_positional = name == "algorithm" and len(arguments) > 1
+                if (arguments[1] if is_positional else keywords.get(name)) is not None:
+                    raise InputError(f"pass {name} or {name}s, not both")
+                arguments = arguments[:1] if is_positional else arguments  # type: ignore[assignment]
+                keywords[name] = keywords.pop(keyword)
+            elif keyword not in parameters:
+                known = ", ".join(_PLURALS.values())
+                raise InputError(f"compare has no option {keyword!r}; it compares {known}")
+        return function(*arguments, **keywords)
+
+    return checked
 
 
-def _default_algorithms(asked: Mapping[str, Any]) -> list[str]:
+def _default_algorithms(asked: Keywords) -> list[str]:
     """The fewest algorithms on which the given parameters act; all if none is given."""
     is_bounded = "kmb" in asked or "agent_memory" in asked
     needed = {
@@ -86,7 +98,7 @@ def _default_algorithms(asked: Mapping[str, Any]) -> list[str]:
     return [name for name, is_needed in needed.items() if is_needed] or ["bucket", *DISTRIBUTED]
 
 
-def _choices(name: str, given: Any) -> list[_Choice]:
+def _choices(name: str, given: object) -> list[_Choice]:
     if name in _BUILT_IN:
         return _named_choices(name, given)
     values = as_list(name, given)
@@ -94,21 +106,21 @@ def _choices(name: str, given: Any) -> list[_Choice]:
         return [_Choice(str(value), str(value)) for value in values]
     choices = []
     for value in values:
-        shown = value = getattr(check_options("auto", {name: value}), name)
+        checked = options_from({name: value})
+        shown = value = getattr(checked if hasattr(checked, name) else checked.hardware, name)
         if name in ("kp", "ke") and value is None:
             shown = math.inf
         elif name == "device" and value is not None:
-            resolve_devices(value)
             shown = str(value)
         choices.append(_Choice(shown, value))
     return choices
 
 
-def _named_choices(name: str, given: Any) -> list[_Choice]:
+def _named_choices(name: str, given: object) -> list[_Choice]:
     """Orders or trees. One that is spelt out is itself a list or a mapping, so look inside."""
     built_in = _BUILT_IN[name]
 
-    def is_variable(item: Any) -> bool:
+    def is_variable(item: object) -> bool:
         return item is None or (isinstance(item, str) and item not in built_in)
 
     if isinstance(given, Mapping) and (
@@ -129,18 +141,9 @@ def _effective(chosen: dict[str, _Choice]) -> dict[str, _Choice]:
     """The choices that act on the algorithm, with `auto` settled where the options settle it."""
     algorithm = chosen.pop("algorithm").value
     options = {name: choice.value for name, choice in chosen.items()} if algorithm == "auto" else {}
-    algorithm = check_options(algorithm, options).algorithm
-    variant = VARIANTS.get(algorithm)
-    acts = {
-        "order": not variant,
-        "tree": variant,
-        "agent_memory": variant,
-        "simulate": variant,
-        "kp": variant and variant.table_sets,
-        "ke": variant and variant.elimination == "batches",
-        "kmb": variant and variant.enumeration,
-    }
-    kept = {name: choice for name, choice in chosen.items() if acts.get(name, True)}
+    algorithm = _algorithms.check_options({"algorithm": algorithm, **options}).algorithm
+    idle = _algorithms.PARAMETERS - _algorithms.ALGORITHMS[algorithm].parameters
+    kept = {name: choice for name, choice in chosen.items() if name not in idle}
     return {"algorithm": _Choice(algorithm, algorithm), **kept}
 
 
@@ -150,6 +153,6 @@ def _name(chosen: Mapping[str, _Choice], varied: list[str]) -> str:
         if option in chosen and option != "algorithm":
             shown = chosen[option].shown
             if option in ("memory_limit", "agent_memory") and shown is not None:
-                shown = format_bytes(shown).replace(" ", "")
+                shown = display.format_bytes(shown).replace(" ", "")
             words.append(shown if option in _BUILT_IN else f"{option}={shown}")
     return " ".join(words)

@@ -2,63 +2,20 @@
 
 from __future__ import annotations
 
-import importlib
 import os
-import re
 from collections.abc import Sequence
 
 from jadcop._errors import InputError
-from jadcop._formats.common import files as _files
-from jadcop._formats.common import limits
+from jadcop._formats import registry
+from jadcop._formats.common import files, limits
 from jadcop._formats.common.messages import Place, collected_warnings, warn
 from jadcop._model.problem import Problem
 
 __all__ = ["files_at", "is_problem_file", "load", "save"]
 
-_EXTENSIONS = {
-    ".json": "json",
-    ".yaml": "yaml",
-    ".yml": "yaml",
-    ".xml": "xml",
-    ".xcsp": "xcsp",
-    ".xdiscsp": "xdiscsp",
-    ".wcsp": "wcsp",
-    ".cfn": "cfn",
-    ".uai": "uai",
-}
-# A format's module is imported when it is first used.
-_READERS = {
-    "json": "json",
-    "yaml": "yaml.reader",
-    "xml": "xml.reader",
-    "xcsp": "xml.reader",
-    "xdiscsp": "xml.reader",
-    "wcsp": "wcsp",
-    "cfn": "cfn.reader",
-    "uai": "uai",
-}
-_WRITERS = {
-    "json": ("json", "write"),
-    "yaml": ("yaml.writer", "write"),
-    "xml": ("xml.writer", "write"),
-    "xcsp": ("xml.writer", "write_xcsp"),
-    "xdiscsp": ("xml.writer", "write_xdiscsp"),
-    "wcsp": ("wcsp", "write"),
-}
-_COMMENTS = r"\A(?:\s*+(?:#|//).*+)*+\s*+"
-# Most telling first.
-_SIGNATURES = {
-    "xml": r"\A\s*+<(?:\?|!|instance\b)",
-    "json": r'\A\s*+\{(?s:.*?)"format"\s*+:\s*+"jadcop"',
-    "uai": _COMMENTS + r"(?i:MARKOV|BAYES)\s++\d",
-    "cfn": _COMMENTS + r"[{\[](?s:.*?\bmustbe\b|[^=]{0,200}?[<>]-?[\d.]++[\s\",]*+[}\]])",
-    "wcsp": _COMMENTS + r"[^\s:]++(?:[ \t]++\d++){4}\s",
-    "yaml": r"""(?m)^(?:domains|variables|objective) *+:|"domains" *+:""",
-}
-
 
 def load(
-    source: _files.PathLike | Sequence[_files.PathLike],
+    source: files.PathLike | Sequence[files.PathLike],
     *,
     format: str | None = None,
     allow_code: bool = False,
@@ -74,21 +31,20 @@ def load(
         paths = [source]
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise InputError(f"load needs a path or a list of paths, not {source!r:.60}")
-    forced = None if format is None else _known(format, list(_READERS), "read")
+    forced = None if format is None else registry.named(format, "read")
     with collected_warnings():
-        files = [_files.read(path, encoding) for path in paths]
-        formats = [forced or _detect(file) for file in files]
-        for file, found in zip(files, formats, strict=True):
-            if len(files) > 1 and found != "yaml":
-                raise InputError(f"{file.name}: only YAML can be spread over several files")
-        reader = importlib.import_module(f"{__name__}.{_READERS[formats[0]]}")
-        if formats[0] == "yaml":
-            return reader.read(files, allow_code)
-        with Place(files[0].name):
-            return reader.read(files[0])
+        texts = [files.read(path, encoding) for path in paths]
+        formats = [forced or registry.detected(text) for text in texts]
+        for text, found in zip(texts, formats, strict=True):
+            if len(texts) > 1 and found.name != "yaml":
+                raise InputError(f"{text.name}: only YAML can be spread over several files")
+        if formats[0].name == "yaml":
+            return formats[0].read(texts, allow_code)
+        with Place(texts[0].name):
+            return formats[0].read(texts[0])
 
 
-def save(problem: Problem, path: _files.PathLike, *, format: str | None = None) -> None:
+def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -> None:
     """Write a problem atomically, or to standard output if `path` is "-".
 
     The extension gives the format unless `format` names it; .gz, .bz2 and .xz compress.
@@ -96,28 +52,26 @@ def save(problem: Problem, path: _files.PathLike, *, format: str | None = None) 
     if not isinstance(problem, Problem) or not isinstance(path, str | os.PathLike):
         raise InputError("save needs a Problem and then a path")
     to_output = os.fspath(path) == "-"
-    with collected_warnings(), Place("standard output" if to_output else _files.display(path)):
+    with collected_warnings(), Place("standard output" if to_output else files.display(path)):
+        if format is None and not to_output and not is_problem_file(path):
+            known = registry.names("write")
+            raise InputError(f"the extension names no format; pass --to ({known})")
         if format is None:
-            format = "json" if to_output else _EXTENSIONS.get(_files.extension(path))
-        if format is None:
-            raise InputError(
-                f"the extension names no format; pass --format ({', '.join(_WRITERS)})"
-            )
-        module, function = _WRITERS[_known(format, list(_WRITERS), "write")]
-        text = getattr(importlib.import_module(f"{__name__}.{module}"), function)(problem)
+            format = "json" if to_output else files.extension(path)[1:]
+        text = registry.named(format, "write").write(problem)
         # Only a lone surrogate needs the handler, which spells it as JSON does.
         data = text.encode("utf-8", "backslashreplace")
         if len(data) > limits.FILE_BYTES:
             warn(f"it exceeds the {limits.FILE_BYTES:,} bytes that jadcop reads")
     if to_output:
-        _files.write_output(data)
+        files.write_output(data)
     else:
-        _files.write_atomically(path, _files.compress(path, data))
+        files.write_atomically(path, files.compress(path, data))
 
 
-def is_problem_file(path: _files.PathLike) -> bool:
+def is_problem_file(path: files.PathLike) -> bool:
     """Whether the extension, before any .gz, .bz2 or .xz, is that of a problem format."""
-    return _files.extension(path) in _EXTENSIONS
+    return files.extension(path) in registry.BY_EXTENSION
 
 
 def files_at(path: str) -> list[str]:
@@ -126,33 +80,12 @@ def files_at(path: str) -> list[str]:
         return [path]
 
     def refuse(error: OSError) -> None:
-        raise InputError(f"{_files.display(error.filename)}: {error.strerror}")
+        raise InputError(f"{files.display(error.filename)}: {error.strerror}")
 
     found = []
-    for parent, folders, files in os.walk(path, onerror=refuse):
+    for parent, folders, names in os.walk(path, onerror=refuse):
         folders[:] = [name for name in folders if not name.startswith(".")]
-        found += [os.path.join(parent, name) for name in files if not name.startswith(".")]
+        found += [os.path.join(parent, name) for name in names if not name.startswith(".")]
     if not (problems := sorted(filter(is_problem_file, found))):
-        raise InputError(f"{_files.display(path)}: the folder holds no problem files")
+        raise InputError(f"{files.display(path)}: the folder holds no problem files")
     return problems
-
-
-def _known(format: str, known: list[str], verb: str) -> str:
-    name = _EXTENSIONS.get("." + str(format).lower().lstrip("."))
-    if name not in known:
-        raise InputError(f"cannot {verb} the format {format!r}; choose from {', '.join(known)}")
-    return name
-
-
-def _detect(file: _files.TextFile) -> str:
-    by_extension = _EXTENSIONS.get(_files.extension(file.path or ""))
-    if by_extension in _SIGNATURES and re.search(_SIGNATURES[by_extension], file.text):
-        return by_extension
-    for format, signature in _SIGNATURES.items():
-        if re.search(signature, file.text):
-            return format
-    if by_extension is None:
-        raise InputError(
-            f"{file.name}: cannot tell the format; pass --format ({', '.join(_READERS)})"
-        )
-    return by_extension

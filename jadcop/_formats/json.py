@@ -22,6 +22,9 @@ from jadcop._model.problem import Problem
 
 VERSION = 1
 
+# A part of a JSON document, whose kind has yet to be checked.
+Parsed = Any
+
 _KINDS = {str: "text", list: "a list", int: "a whole number"}
 
 
@@ -82,7 +85,7 @@ def write(problem: Problem) -> str:
     return "{\n  " + ",\n  ".join(fields) + "\n}\n"
 
 
-def parse(text: str) -> Any:
+def parse(text: str) -> Parsed:
     try:
         # Infinity and NaN become text, so a float that is infinite can only have overflowed.
         return json.loads(text, object_pairs_hook=_object, parse_constant=str)
@@ -97,7 +100,7 @@ def parse(text: str) -> Any:
         raise InputError("a number has too many digits") from None
 
 
-def read_values(values: Any) -> Sequence[Hashable]:
+def read_values(values: Parsed) -> Sequence[Hashable]:
     if type(plain(values)) is int:
         return range(int(values))
     if isinstance(values, list):
@@ -109,7 +112,7 @@ def read_values(values: Any) -> Sequence[Hashable]:
     raise InputError(f'"values" must be a size, a list or a range, not {quoted(values)}')
 
 
-def spell_values(values: Sequence[Hashable]) -> Any:
+def spell_values(values: Sequence[Hashable]) -> Parsed:
     if isinstance(values, range):
         if values == range(len(values)):
             return len(values)
@@ -127,8 +130,8 @@ def spell_cost(cost: float) -> float | str:
     return str(cost) if math.isinf(cost) else float(cost)
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    entries: dict[str, Any] = {}
+def _object(pairs: list[tuple[str, Parsed]]) -> dict[str, Parsed]:
+    entries: dict[str, Parsed] = {}
     for key, value in pairs:
         if key in entries:
             raise InputError(f"an object has the key {quoted(key)} twice")
@@ -136,14 +139,14 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entries
 
 
-def _check_keys(entry: Any, known: str) -> None:
+def _check_keys(entry: Parsed, known: str) -> None:
     if not isinstance(entry, dict):
         raise InputError(f"expected an object, not {quoted(entry)}")
     for key in sorted(entry.keys() - known.split()):
         warn(f"the unknown key {quoted(key)} is ignored")
 
 
-def _field(entry: dict[str, Any], key: str, kind: type) -> Any:
+def _field(entry: dict[str, Parsed], key: str, kind: type) -> Parsed:
     if key not in entry:
         raise InputError(f'"{key}" is missing')
     if type(plain(entry[key])) is not kind:
@@ -151,11 +154,11 @@ def _field(entry: dict[str, Any], key: str, kind: type) -> Any:
     return plain(entry[key])
 
 
-def _optional_text(entry: dict[str, Any], key: str) -> str | None:
+def _optional_text(entry: dict[str, Parsed], key: str) -> str | None:
     return None if entry.get(key) is None else _field(entry, key, str)
 
 
-def _label(value: Any, depth: int) -> Hashable:
+def _label(value: Parsed, depth: int) -> Hashable:
     if isinstance(value, list):
         limits.check(depth, limits.NESTING, "a value is nested {} deep")
         return tuple(_label(item, depth + 1) for item in value)
@@ -164,7 +167,7 @@ def _label(value: Any, depth: int) -> Hashable:
     return value
 
 
-def _spell_label(value: Hashable) -> Any:
+def _spell_label(value: Hashable) -> Parsed:
     if isinstance(value, tuple):
         return [_spell_label(item) for item in value]
     if isinstance(value, np.generic):
@@ -177,7 +180,7 @@ def _spell_label(value: Hashable) -> Any:
     return str(value)
 
 
-def _cost(entry: Any) -> float:
+def _cost(entry: Parsed) -> float:
     if isinstance(entry, str):
         return number(entry)
     if type(entry) not in (int, float):
@@ -187,7 +190,7 @@ def _cost(entry: Any) -> float:
     return entry
 
 
-def _table(nested: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _table(nested: Parsed, shape: tuple[int, ...]) -> np.ndarray:
     entries = [nested]
     for length in shape:
         if any(type(row) is not list or len(row) != length for row in entries):
@@ -198,7 +201,7 @@ def _table(nested: Any, shape: tuple[int, ...]) -> np.ndarray:
     return exact_array(entries).reshape(shape)
 
 
-def _nested(table: np.ndarray) -> Any:
+def _nested(table: np.ndarray) -> Parsed:
     forbidden = np.asarray(abs(table) == math.inf)
     if forbidden.any():
         table = table.astype(object)

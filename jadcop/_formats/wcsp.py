@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from einsum_plans._tables.numbers import is_integral
+from einsum_plans._backend import is_integral
 from jadcop._errors import InputError
 from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.domains import Domain, as_range

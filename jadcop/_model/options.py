@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
 import math
 import numbers
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ParamSpec, TypeVar
 
-from einsum_plans._backend import METHODS, Hardware, check_time_limit, checked_hardware
-from einsum_plans._errors import PlanError
-from einsum_plans._units import parse_bytes
-from jadcop._distributed.inference import DISTRIBUTED
+from einsum_plans import PlanError
+from einsum_plans._backend import Hardware, Order, check_time_limit, checked_hardware, display
 from jadcop._errors import InputError, engine_errors
 
-CENTRAL = METHODS[1:]
+Tree = str | Mapping[str, str | None]
+# Bytes, or text such as "2GB".
+Size = int | str
+Path = str | os.PathLike[str]
+# Options by name, as a caller gave them: nothing about them has been checked yet.
+Keywords = Mapping[str, Any]
+
+_Arguments = ParamSpec("_Arguments")
+_Answer = TypeVar("_Answer")
 
 
 @dataclass(frozen=True)
@@ -26,24 +34,37 @@ class Options:
     kp: int | None = 2
     ke: int | None = 1
     kmb: int | None = None
-    tree: str | Mapping[str, str | None] = "search"
-    order: Any = "auto"
+    tree: Tree = "search"
+    order: Order = "auto"
     agent_memory: int | None = None
     time_limit: float | None = None
     simulate: bool = False
-    trace: Any = False
+    trace: bool | Path = False
     hardware: Hardware = field(default_factory=Hardware)
-    cache: str | os.PathLike | None = None
+    cache: Path | None = None
     seed: int = 0
     progress: bool | None = None
 
 
-def check_options(algorithm: str, given: Mapping[str, Any]) -> Options:
-    """Options from a caller's keywords, with sizes in bytes and `auto` settled where it can be."""
-    known = [own.name for own in (*fields(Options), *fields(Hardware)) if own.name != "hardware"]
-    for name in given:
-        if name not in known:
-            raise InputError(f"unknown option {name!r}; the options are {', '.join(known)}")
+def refuses_unknown_options(
+    function: Callable[_Arguments, _Answer],
+) -> Callable[_Arguments, _Answer]:
+    """Make a misspelt keyword an InputError that lists the right ones."""
+    parameters = inspect.signature(function).parameters
+    options = [name for name, own in parameters.items() if own.kind == own.KEYWORD_ONLY]
+
+    @functools.wraps(function)
+    def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Answer:
+        for name in keywords.keys() - parameters.keys():
+            raise InputError(f"unknown option {name!r}; the options are {', '.join(options)}")
+        return function(*arguments, **keywords)
+
+    return checked
+
+
+def options_from(keywords: Keywords) -> Options:
+    """The options among a function's arguments, checked, with sizes in bytes."""
+    given = {name: value for name, value in keywords.items() if name not in ("problem", "problems")}
     # None asks for the default, except that it lifts the limit of kp and ke.
     values = {k: v for k, v in given.items() if v is not None or k in ("kp", "ke")}
     for name, least in (("kp", 2), ("ke", 1), ("kmb", 1), ("seed", 0)):
@@ -53,7 +74,7 @@ def check_options(algorithm: str, given: Mapping[str, Any]) -> Options:
             values[name] = whole_number(name, values[name], least)
     if "agent_memory" in values:
         try:
-            values["agent_memory"] = parse_bytes(values["agent_memory"])
+            values["agent_memory"] = display.parse_bytes(values["agent_memory"])
         except PlanError as error:
             raise InputError(f"agent_memory: {error}") from None
     with engine_errors():
@@ -66,32 +87,10 @@ def check_options(algorithm: str, given: Mapping[str, Any]) -> Options:
         raise InputError(f"cache must be the path of a folder, not {values['cache']!r}")
     if values.get("trace"):
         values["simulate"] = True
-    return Options(_algorithm(algorithm, values), **values)
+    return Options(**values)
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or value < least:
+def whole_number(name: str, value: object, least: int) -> int:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
-
-
-def _algorithm(name: str, values: Mapping[str, Any]) -> str:
-    about_agents = [option for option in ("simulate", "agent_memory") if values.get(option)]
-    own_tree = values.get("tree", "search") != "search"
-    if name == "auto":
-        if "agent_memory" in values or (about_agents and "kmb" in values):
-            return "rmb-asymdpop-tsps"
-        if not about_agents and not own_tree:
-            return name
-        name = "asymdpop-tsps-mbes"
-    if name in CENTRAL:
-        if about_agents:
-            raise InputError(
-                f"{name} is a central algorithm and has no agents; "
-                f"drop {about_agents[0]} or choose a distributed one, such as asymdpop-tsps-mbes"
-            )
-        return name
-    if name not in DISTRIBUTED:
-        names = ", ".join(("auto", *DISTRIBUTED, *CENTRAL))
-        raise InputError(f"unknown algorithm {name!r}; the algorithms are {names}")
-    return name

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from einsum_plans._plans.report import html_folded, html_table, html_text
-from einsum_plans._tables.numbers import as_table, is_integral
+from einsum_plans._backend import as_table, display, is_integral
 from jadcop._errors import InputError
 
 MAX_TABLE_ENTRIES = 2**28
@@ -181,7 +180,7 @@ class Problem:
             for cost in self._costs[:_MOST_ROWS]
         ]
         return (
-            f"<p>{html_text(repr(self)[1:-1])}</p>"
+            f"<p>{display.html_text(repr(self)[1:-1])}</p>"
             + _listing("variables", ("name", "agent", "values"), variables, len(self._variables))
             + _listing("costs", ("scope", "owner", "entries"), costs, len(self._costs))
         )
@@ -224,7 +223,9 @@ def _some_values(values: Sequence[Hashable]) -> str:
 
 def _listing(title: str, heading: Sequence[str], rows: Sequence[Sequence[str]], count: int) -> str:
     shown = f"the first {len(rows)} of {count:,}" if count > len(rows) else count
-    return html_folded(f"{title} ({shown})", html_table([heading, *rows], headed=True))
+    return display.html_folded(
+        f"{title} ({shown})", display.html_table([heading, *rows], headed=True)
+    )
 
 
 def _plain(value: Any) -> Any:

@@ -7,8 +7,12 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from einsum_plans._plans.report import html_folded, html_table, text_table
-from einsum_plans._units import format_bytes, format_count
+from einsum_plans._backend import display
+
+# What a command prints with --json, or one line of a file of results.
+JsonObject = dict[str, Any]
+# A comparison: for each problem and strategy, its figures by column.
+Rows = tuple[JsonObject, ...]
 
 _MOST_SHOWN = 200
 _MOST_UNFOLDED = 12
@@ -35,15 +39,15 @@ class Metrics:
     per_agent: Mapping[str, AgentMetrics] | None = field(default=None, repr=False)
     nodes: int | None = None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         """The totals that apply, by name."""
         return _present(self)
 
     def __str__(self) -> str:
-        return text_table(metric_rows(self))
+        return display.text_table(metric_rows(self))
 
     def _repr_html_(self) -> str:
-        return html_table(metric_rows(self))
+        return display.html_table(metric_rows(self))
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,25 @@ class AgentMetrics(AgentTraffic):
 
 
 @dataclass(frozen=True)
+class Message:
+    """One message between two agents.
+
+    `scopes` are the axes of the tables it carries. `variables` are those it gives values for
+    (VALUE, INSTANTIATION), describes (DIMSET) or cuts (LABEL). `size` is its share of the
+    network load.
+    """
+
+    sender: str
+    receiver: str
+    sender_variable: str
+    receiver_variable: str
+    kind: str
+    scopes: tuple[tuple[str, ...], ...]
+    variables: tuple[str, ...]
+    size: int
+
+
+@dataclass(frozen=True)
 class Result:
     """`status` is "optimal", "infeasible", or "limit" if time ran out or Ctrl-C was pressed.
 
@@ -79,9 +102,9 @@ class Result:
     algorithm: str
     metrics: Metrics
     pseudo_tree: dict[str, str | None] | None = None
-    trace: tuple[Any, ...] | None = field(default=None, repr=False)
+    trace: tuple[Message, ...] | None = field(default=None, repr=False)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> JsonObject:
         """What `jadcop solve --json` prints."""
         is_finite = self.bound is not None and abs(self.bound) != math.inf
         return {
@@ -94,15 +117,15 @@ class Result:
 
     def __str__(self) -> str:
         blocks = (result_rows(self), self._values(), metric_rows(self.metrics))
-        return "\n\n".join(text_table(rows) for rows in blocks if rows)
+        return "\n\n".join(display.text_table(rows) for rows in blocks if rows)
 
     def _repr_html_(self) -> str:
         rows = self._values()
-        values = html_table([("variable", "value"), *rows], headed=True) if rows else ""
+        values = display.html_table([("variable", "value"), *rows], headed=True) if rows else ""
         if len(rows) > _MOST_UNFOLDED:
-            values = html_folded("assignment", values)
-        metrics = html_folded("metrics", html_table(metric_rows(self.metrics)))
-        return html_table(result_rows(self)) + values + metrics
+            values = display.html_folded("assignment", values)
+        metrics = display.html_folded("metrics", display.html_table(metric_rows(self.metrics)))
+        return display.html_table(result_rows(self)) + values + metrics
 
     def _values(self) -> list[tuple[str, str]]:
         values = [(name, str(value)) for name, value in (self.assignment or {}).items()]
@@ -120,7 +143,9 @@ def result_rows(result: Result) -> list[tuple[str, str]]:
     return [*rows, ("algorithm", result.algorithm)]
 
 
-def plan_dict(algorithm: str, pseudo_tree: Any, metrics: Metrics) -> dict[str, Any]:
+def plan_dict(
+    algorithm: str, pseudo_tree: Mapping[str, str | None] | None, metrics: Metrics
+) -> JsonObject:
     listed = metrics.to_dict()
     if metrics.per_agent is not None:
         listed["per_agent"] = {name: _present(own) for name, own in metrics.per_agent.items()}
@@ -134,13 +159,22 @@ def metric_rows(metrics: Metrics) -> list[tuple[str, str]]:
 def format_metric(name: str, value: float) -> str:
     if isinstance(value, float):
         return f"{value:.3g}"
-    return format_bytes(value) if name.endswith("bytes") else format_count(value)
+    return display.format_bytes(value) if name.endswith("bytes") else display.format_count(value)
+
+
+def format_figure(name: str, value: float | None) -> str:
+    """A metric, a time or a cost, as a table or a picture shows it."""
+    if value is None:
+        return "-"
+    if name.endswith("seconds"):
+        return f"{value * 1000:.3g} ms" if 0 < value < 0.9995 else f"{value:,.1f} s"
+    return _number(value) if name == "cost" else format_metric(name, value)
 
 
 def _number(value: float) -> str:
     return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
-def _present(metrics: Metrics | AgentMetrics) -> dict[str, Any]:
+def _present(metrics: Metrics | AgentMetrics) -> JsonObject:
     values = {f.name: getattr(metrics, f.name) for f in fields(metrics) if f.name != "per_agent"}
     return {name: value for name, value in values.items() if value is not None}

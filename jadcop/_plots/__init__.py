@@ -6,55 +6,43 @@ import importlib
 import io
 from collections.abc import Hashable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import einsum_plans
-from einsum_plans._backend import fitted_of
-from jadcop._compare import Comparison
+from einsum_plans._backend import Fitted
+from jadcop._blueprint import Blueprint
 from jadcop._errors import InputError, JadcopError
 from jadcop._formats.common.files import write_atomically
 from jadcop._model.problem import Problem
-from jadcop._model.result import Result
-from jadcop._plan import Plan, blueprint_of
+from jadcop._model.result import Result, Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["check_file", "choose_kind", "draw", "save"]
+__all__ = ["check_file", "choose_kind", "picture", "save"]
 
 # The first kind that applies is the default.
 _KINDS: dict[type, tuple[str, ...]] = {
     Problem: ("graph",),
-    Plan: ("tree", "steps", "agents", "graph"),
-    einsum_plans.Plan: ("steps", "graph"),
+    Blueprint: ("tree", "steps", "agents", "graph"),
+    Fitted: ("steps", "graph"),
     Result: ("tree", "values", "agents"),
-    Comparison: ("strategies",),
+    tuple: ("strategies",),
 }
 _NEED_AGENTS = ("tree", "agents")
 _FILE_TYPES = (".png", ".svg", ".pdf")
 
 
-def draw(
-    thing: Problem | Plan | einsum_plans.Plan | Result | Comparison,
-    kind: str | None = None,
-    *,
-    title: str | None = None,
-    assignment: Mapping[str, Hashable] | None = None,
-    metrics: str | Sequence[str] | None = None,
+def picture(
+    thing: Problem | Blueprint | Fitted | Result | Rows,
+    kind: str | None,
+    title: str | None,
+    assignment: Mapping[str, Hashable] | None,
+    metrics: str | Sequence[str] | None,
 ) -> Figure:
-    """A new matplotlib figure, which pyplot does not know of. Keep it with `figure.savefig`.
-
-    A problem has the kind "graph". A plan has "steps" and "graph", a result "values", and with a
-    distributed algorithm both have "tree" and "agents". A comparison has "strategies".
-    `assignment` writes values into a graph or a tree; `metrics` picks a comparison's columns.
-    """
-    kinds = next((kinds for cls, kinds in _KINDS.items() if isinstance(thing, cls)), None)
-    if kinds is None:
-        raise InputError(
-            f"draw takes a problem, a plan, a result or a comparison, not {thing!r:.60}"
-        )
+    """The arguments are those of `jadcop.draw`. A comparison is given as its rows."""
+    kinds = next(kinds for cls, kinds in _KINDS.items() if isinstance(thing, cls))
     kind = choose_kind(kind, kinds, getattr(thing, "pseudo_tree", None) is not None)
-    options: dict[str, Any] = {}
+    options: dict[str, object] = {}
     if assignment is not None:
         if kind not in ("graph", "tree") or not isinstance(assignment, Mapping):
             raise InputError("assignment maps variables to values, for a graph or a tree")
@@ -65,12 +53,7 @@ def draw(
         options["metrics"] = metrics
     _need_matplotlib()
     module = importlib.import_module(f"{__name__}.{kind}")
-    inner = blueprint_of(thing) if isinstance(thing, Plan) else thing
-    return module.draw(
-        fitted_of(inner) if isinstance(inner, einsum_plans.Plan) else inner,
-        None if title is None else str(title),
-        **options,
-    )
+    return module.draw(thing, None if title is None else str(title), **options)
 
 
 def choose_kind(kind: str | None, kinds: Sequence[str], has_agents: bool) -> str:

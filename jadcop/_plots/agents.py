@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from matplotlib.figure import Figure
 
+from jadcop._blueprint import Blueprint
 from jadcop._errors import InputError
 from jadcop._model.result import Result
-from jadcop._plan import Blueprint
 from jadcop._plots.bars import Panel, draw_panels
 from jadcop._plots.canvas import BLUE, Canvas, counted, short
 

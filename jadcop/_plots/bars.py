@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import statistics
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from jadcop._compare.display import format_figure
+from jadcop._model.result import format_figure
 from jadcop._plots.canvas import INK, MUTED, WASH, Canvas, text_width, tint
 
 HEADINGS = {
@@ -34,7 +34,7 @@ class Panel(NamedTuple):
     """`samples` has the values of each row. The bar is their median, and each of them a dot."""
 
     metric: str
-    samples: Sequence[Sequence[Any]]
+    samples: Sequence[Sequence[float]]
 
 
 def draw_panels(
@@ -70,7 +70,7 @@ def draw_panels(
             canvas.text((end, y), format_figure(panel.metric, median), 8)
 
 
-def scale(values: Sequence[Any]) -> tuple[Callable[[Any], float], bool]:
+def scale(values: Sequence[float]) -> tuple[Callable[[float], float], bool]:
     """A map of the values into 0..1, and whether it is logarithmic."""
     low, high = min([0, *values]), max([0, *values])
     least = min((value for value in values if value > 0), default=0)

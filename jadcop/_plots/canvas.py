@@ -20,7 +20,7 @@ from matplotlib.patches import FancyBboxPatch, PathPatch
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 
-from einsum_plans._plans.report import printable
+from einsum_plans._backend import display
 
 Point = tuple[float, float]
 
@@ -172,7 +172,7 @@ def tint(colour: str, strength: float) -> str:
 
 def short(label: object, most: int = 26) -> str:
     """A label on one line. A long one loses its middle, since names often differ at the end."""
-    text = printable(label)
+    text = display.printable(label)
     return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - (most + 1) // 2 :]}"
 
 

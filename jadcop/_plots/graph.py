@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from einsum_plans._backend import Fitted
+from jadcop._blueprint import Blueprint
 from jadcop._errors import InputError
 from jadcop._model.problem import Problem
-from jadcop._plan import Blueprint
 from jadcop._plots.canvas import BLUE, FAINT, PALETTE, Canvas, counted, short, text_width, tint
 from jadcop._plots.placement import place
 
@@ -23,7 +22,7 @@ _SQUARE = 7
 def draw(
     thing: Problem | Blueprint | Fitted,
     title: str | None,
-    assignment: Mapping[str, Any] | None = None,
+    assignment: Mapping[str, object] | None = None,
 ) -> Figure:
     agents, tables, name = _structure(thing)
     owners = [owner for _, owner in tables if owner is not None]
@@ -36,7 +35,7 @@ def draw(
             f"a graph of {len(nodes) + len(squares):,} nodes is too large to draw; the limit is "
             f"{_MOST_NODES:,}. jadcop.to_networkx exports it"
         )
-    values = assignment or {}
+    values: dict[Hashable, object] = dict((assignment or {}).items())
     labels = [short(x) + (f" = {short(values[x])}" if x in values else "") for x in nodes]
     size = 9.5 if len(nodes) < 30 else 7.5
     boxes = [(text_width(label, size) + 1.5 * size, 2.2 * size) for label in labels]
@@ -73,7 +72,9 @@ def draw(
     return canvas.finish(title or name or "Constraint graph", subtitle, key)
 
 
-def _structure(thing: Any) -> tuple[dict[Any, str | None], list[tuple[tuple, str | None]], str]:
+def _structure(
+    thing: Problem | Blueprint | Fitted,
+) -> tuple[dict[Hashable, str | None], list[tuple[tuple, str | None]], str]:
     """Each variable's agent, each table's scope and owner, and the name."""
     if isinstance(thing, Fitted):
         return (
@@ -82,12 +83,14 @@ def _structure(thing: Any) -> tuple[dict[Any, str | None], list[tuple[tuple, str
             "",
         )
     problem = thing.problem if isinstance(thing, Blueprint) else thing
-    agents = {name: variable.agent for name, variable in problem.variables.items()}
+    agents: dict[Hashable, str | None] = {name: v.agent for name, v in problem.variables.items()}
     return agents, [(cost.scope, cost.owner) for cost in problem.costs], problem.name
 
 
 def _strokes(
-    agents: Mapping[Any, str | None], tables: list[tuple[tuple, str | None]], nodes: dict[Any, int]
+    agents: Mapping[Hashable, str | None],
+    tables: list[tuple[tuple, str | None]],
+    nodes: dict[Hashable, int],
 ) -> tuple[list[tuple[int, int, str | None]], list[str | None]]:
     """Lines as (near end, far end, owner), and the owners of the tables that no edge can show."""
     strokes: dict[tuple[int, int, str | None], None] = {}

@@ -8,9 +8,8 @@ from decimal import Decimal
 
 from matplotlib.figure import Figure
 
-from einsum_plans._backend import SEARCHES, Fitted
-from einsum_plans._units import format_bytes, format_count
-from jadcop._plan import Blueprint
+from einsum_plans._backend import SEARCHES, Fitted, display
+from jadcop._blueprint import Blueprint
 from jadcop._plots.canvas import BLUE, FAINT, GREEN, MUTED, ORANGE, Canvas, counted, listed, tint
 
 _WIDTH, _BACKTRACE, _HEIGHT, _GAP = 440, 80, 100, 34
@@ -27,7 +26,8 @@ def draw(thing: Blueprint | Fitted, title: str | None) -> Figure:
     _label_steps(canvas, plan)
     subtitle = (
         f"{counted(len(plan.network.steps), 'step')}, width {plan.network.width}, "
-        f"{format_count(plan.network.cells)} cells, peak {format_bytes(plan.peak_bytes)}"
+        f"{display.format_count(plan.network.cells)} cells, "
+        f"peak {display.format_bytes(plan.peak_bytes)}"
     )
     if isinstance(thing, Blueprint):
         unpruned = " before pruning" if thing.algorithm in SEARCHES else ""
@@ -70,7 +70,7 @@ def _draw_memory(canvas: Canvas, plan: Fitted) -> None:
     canvas.text((0, base - _HEIGHT - 13), "Live memory", bold=True)
     for halves in range(3):
         width = _WIDTH + _BACKTRACE * bool(backward)
-        _rule(canvas, base - _HEIGHT * halves / 2, width, format_bytes(peak * halves // 2))
+        _rule(canvas, base - _HEIGHT * halves / 2, width, display.format_bytes(peak * halves // 2))
     for held, left, width, strength in (
         (forward, 0, _WIDTH, 0.4),
         (backward, _WIDTH, _BACKTRACE, 0.18),

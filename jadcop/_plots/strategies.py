@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 from matplotlib.figure import Figure
 
-from jadcop._compare import Comparison
 from jadcop._errors import InputError
+from jadcop._model.result import JsonObject, Rows
 from jadcop._plots.bars import HEADINGS, Panel, draw_panels
 from jadcop._plots.canvas import BLUE, INK, RED, Canvas, counted, short
 
@@ -16,8 +15,8 @@ _BY_REQUEST = ("messages", "max_message_dims", "peak_agent_bytes", "cost")
 _MOST_STRATEGIES = 100
 
 
-def draw(table: Comparison, title: str | None, metrics: Any = None) -> Figure:
-    groups: dict[str, list[dict[str, Any]]] = {}
+def draw(table: Rows, title: str | None, metrics: str | Sequence[str] | None = None) -> Figure:
+    groups: dict[str, list[JsonObject]] = {}
     for row in table:
         groups.setdefault(row["strategy"], []).append(row)
     if len(groups) > _MOST_STRATEGIES:
@@ -43,14 +42,15 @@ def draw(table: Comparison, title: str | None, metrics: Any = None) -> Figure:
     return canvas.finish(title or "Strategies compared", subtitle, key)
 
 
-def _chosen(table: Comparison, metrics: Any) -> list[str]:
+def _chosen(table: Rows, metrics: str | Sequence[str] | None) -> list[str]:
     present = [name for name in HEADINGS if any(row.get(name) is not None for row in table)]
     if not present:
         raise InputError("the comparison holds no figures to draw")
     if metrics is None:
         return [name for name in present if name not in _BY_REQUEST]
-    is_several = isinstance(metrics, Iterable) and not isinstance(metrics, str)
-    chosen = list(metrics) if is_several else [metrics]
+    chosen = (
+        [metrics] if isinstance(metrics, str) or not isinstance(metrics, Iterable) else [*metrics]
+    )
     if not chosen or any(name not in present for name in chosen):
         raise InputError(f"metrics must be among {', '.join(present)}, not {metrics!r}")
     return chosen

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 from matplotlib.figure import Figure
 
-from einsum_plans._units import format_count
+from einsum_plans._backend import display
+from jadcop._blueprint import Blueprint
 from jadcop._model.result import Result, result_rows
-from jadcop._plan import Blueprint
 from jadcop._plots.canvas import BLUE, MUTED, Canvas, counted, listed, tint
 from jadcop._plots.tree_diagram import draw_diagram, fits_a_page
 from jadcop._plots.tree_nodes import cluster_colour, nodes_of
@@ -20,7 +19,7 @@ _MOST_CLUSTERS_IN_KEY = 12
 
 
 def draw(
-    thing: Blueprint | Result, title: str | None, assignment: Mapping[str, Any] | None = None
+    thing: Blueprint | Result, title: str | None, assignment: Mapping[str, object] | None = None
 ) -> Figure:
     if isinstance(thing, Result) and assignment is None:
         assignment = thing.assignment
@@ -38,8 +37,8 @@ def draw(
         assert thing.schedule is not None
         traffic, clusters = thing.schedule.traffic, thing.schedule.clusters
         subtitle = (
-            f"{thing.algorithm}: {format_count(traffic.messages)} messages, "
-            f"network load {format_count(traffic.network_load)}"
+            f"{thing.algorithm}: {display.format_count(traffic.messages)} messages, "
+            f"network load {display.format_count(traffic.network_load)}"
         )
         key.append(("line", tint(BLUE, 0.8), "utility message to the parent"))
         if any(node.pseudo_parents for node in nodes):

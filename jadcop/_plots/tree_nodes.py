@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-from einsum_plans._units import format_count
+from einsum_plans._backend import display
+from jadcop._blueprint import Blueprint
 from jadcop._distributed.inference import Schedule
 from jadcop._model.result import Result
-from jadcop._plan import Blueprint
 from jadcop._plots.canvas import PALETTE, short
 
 # Blue is for messages and orange for eliminations.
@@ -34,7 +33,8 @@ class Node:
 
     @property
     def message(self) -> str:
-        entries = f"{format_count(sum(self.sent))} {'entry' if sum(self.sent) == 1 else 'entries'}"
+        count = sum(self.sent)
+        entries = f"{display.format_count(count)} {'entry' if count == 1 else 'entries'}"
         return entries + (f" in {len(self.sent)} tables" if len(self.sent) > 1 else "")
 
 
@@ -42,7 +42,7 @@ def cluster_colour(number: int) -> str:
     return _CLUSTER_COLOURS[number % len(_CLUSTER_COLOURS)]
 
 
-def nodes_of(thing: Blueprint | Result, assignment: Mapping[str, Any]) -> list[Node]:
+def nodes_of(thing: Blueprint | Result, assignment: Mapping[str, object]) -> list[Node]:
     """The nodes in preorder, a node's largest branch last. A result knows the bare tree only."""
     schedule = thing.schedule if isinstance(thing, Blueprint) else None
     parents = schedule.parents if schedule else thing.pseudo_tree or {}
@@ -65,7 +65,7 @@ def nodes_of(thing: Blueprint | Result, assignment: Mapping[str, Any]) -> list[N
 
 
 def _annotate(nodes: Mapping[str, Node], schedule: Schedule) -> None:
-    model = schedule.layout.model
+    model = schedule.arrangement.model
     sizes = dict(zip(model.names, model.sizes, strict=True))
     for name, node in nodes.items():
         node.agent = "" if schedule.agents[name] == name else short(schedule.agents[name])

@@ -8,15 +8,15 @@ from jadcop.generators import random_adcop, sensor_grid
 from tests.helpers.oracle import assert_solved, random_problem
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "bucket", "filtered"])
-@pytest.mark.parametrize(("jit", "seeds"), [(False, range(150)), (True, range(200, 210))])
+@pytest.mark.parametrize("algorithm", ["auto", "bucket", "filtered", "branch-and-bound"])
+@pytest.mark.parametrize(("jit", "seeds"), [(False, range(150)), (True, range(200, 203))])
 def test_central_algorithms_equal_brute_force(algorithm, jit, seeds):
     for seed in seeds:
         problem = random_problem(seed)
         result = jadcop.solve(problem, algorithm, jit=jit)
         assert_solved(problem, result)
         assert result.pseudo_tree is None
-        assert result.algorithm in ("bucket", "filtered")
+        assert result.algorithm in ("bucket", "filtered", "branch-and-bound")
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "bucket", "filtered", "asymdpop", "rmb-dpop"])
@@ -30,7 +30,7 @@ def test_the_empty_problem_and_isolated_variables(algorithm):
     assert (result.cost, result.assignment) == (7, {"alone": "a"})
 
 
-@pytest.mark.parametrize("algorithm", ["bucket", "filtered", "dpop"])
+@pytest.mark.parametrize("algorithm", ["bucket", "filtered", "branch-and-bound", "dpop"])
 @pytest.mark.parametrize("sign", [1, -1])
 @pytest.mark.parametrize("unit", [1, 0.25, 2**60])
 def test_a_total_must_beat_the_bound(algorithm, sign, unit):

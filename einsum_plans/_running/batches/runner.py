@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from einsum_plans._errors import PlanTooLargeError
-from einsum_plans._plans.cost_model import HOST
+from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._plans.program import Program
 from einsum_plans._plans.slicing import fit
-from einsum_plans._running.batches.blocks import (
+from einsum_plans._running.batches.packing import (
     NARROWEST,
     Batched,
     compile_seconds,
@@ -21,12 +21,11 @@ from einsum_plans._running.batches.blocks import (
     member_seconds,
 )
 from einsum_plans._running.batches.structure import Structure, joined_costs
-from einsum_plans._running.cuts import SHORT_CELLS
 from einsum_plans._running.devices import devices_to_shard
 from einsum_plans._running.elimination import Elimination
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.host import Host
-from einsum_plans._running.workers import TASK_BYTES, Workers
+from einsum_plans._running.workers import Workers
 from einsum_plans._tables.network import Network
 from einsum_plans._tables.numbers import Encoded, Numbers
 from einsum_plans._tables.objective import Objective
@@ -98,7 +97,7 @@ class BatchRunner:
     def _spread(self, arrays: Sequence[np.ndarray], workers: Workers, watch: Watch) -> Answers:
         each = self.hardware.for_worker(workers.memory_each(self.hardware.memory_limit))
         members = len(arrays[0])
-        most = max(TASK_BYTES * members // sum(array.nbytes for array in arrays), 1)
+        most = max(LIMITS.task_bytes * members // sum(array.nbytes for array in arrays), 1)
         length = min(most, math.ceil(members / (_TASKS_EACH * workers.count)))
         tasks = (
             (first, [array[first : first + length] for array in arrays])
@@ -182,7 +181,11 @@ class BatchRunner:
 
     def _runner(self, numbers: Numbers, members: int) -> Batched | Program:
         # A compiled member cannot be interrupted, so a long one runs step by step.
-        if not self.is_compiled or numbers.dtype.hasobject or self.network.cells > SHORT_CELLS:
+        if (
+            not self.is_compiled
+            or numbers.dtype.hasobject
+            or self.network.cells > LIMITS.slice_cells
+        ):
             # The sentinel of Python integers varies, and does not change what fits.
             key: Hashable = numbers.itemsize
         else:

@@ -5,10 +5,9 @@ from __future__ import annotations
 import itertools
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +17,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from einsum_plans._plans.program import Program
 from einsum_plans._running import traced
-from einsum_plans._running.batches.blocks import Block
+from einsum_plans._running.batches.block import Block
 from einsum_plans._running.compiled import exactly_on
 from einsum_plans._tables.numbers import Numbers
 
@@ -27,7 +26,9 @@ _compiling = threading.Lock()
 _BY_DEVICE = PartitionSpec(None, "devices")
 
 
-def block_function(program: Program, numbers: Numbers, block: Block) -> tuple[Any, Sequence[Any]]:
+def block_function(
+    program: Program, numbers: Numbers, block: Block
+) -> tuple[jax.stages.Wrapped, Sequence[jax.ShapeDtypeStruct]]:
     """The jitted function of a block's rows and its number of rounds, and their shapes.
 
     The number of rounds is an argument, so one compilation serves every batch size.
@@ -41,8 +42,8 @@ def block_function(program: Program, numbers: Numbers, block: Block) -> tuple[An
         tables = [row[start:stop].reshape(shape) for (start, stop), shape in spans]
         return traced.argmin(program, numbers, tables, block.devices[0].platform)
 
-    def rounds(rows: jax.Array, count: jax.Array) -> Any:
-        def one_round(at: jax.Array, answers: Any) -> Any:
+    def rounds(rows: jax.Array, count: jax.Array) -> Sequence[jax.Array]:
+        def one_round(at: jax.Array, answers: Sequence[jax.Array]) -> Sequence[jax.Array]:
             own = lax.dynamic_index_in_dim(rows, at, keepdims=False)
             found = member(own[0]) if block.lanes == 1 else jax.vmap(member)(own)
             return tuple(
@@ -56,7 +57,7 @@ def block_function(program: Program, numbers: Numbers, block: Block) -> tuple[An
 
     mesh = Mesh(np.array(block.devices), ("devices",))
     specs = (_BY_DEVICE, PartitionSpec())
-    function: Any = rounds
+    function: Callable[..., Sequence[jax.Array]] = rounds
     if len(block.devices) > 1:
         function = jax.shard_map(
             rounds, mesh=mesh, in_specs=specs, out_specs=_BY_DEVICE, check_vma=False
@@ -76,7 +77,7 @@ class _ByContent:
 
 
 @lru_cache(maxsize=32)
-def _compiled(known: _ByContent, numbers: Numbers, block: Block) -> Any:
+def _compiled(known: _ByContent, numbers: Numbers, block: Block) -> jax.stages.Compiled:
     function, arguments = block_function(known.program, numbers, block)
     return function.lower(*arguments).compile()
 

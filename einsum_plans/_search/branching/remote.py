@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from einsum_plans._errors import WorkerError
-from einsum_plans._plans.cost_model import HOST
+from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._running.devices import device_in_use
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.workers import Workers
@@ -22,7 +22,6 @@ from einsum_plans._search.branching.nodes import Nodes
 from einsum_plans._search.branching.stacks import Stacked
 from einsum_plans._search.branching.steppers import Stepper, room_for
 
-_TASK_SECONDS = 1.0
 _FIRST_TASK_SECONDS = 0.02
 
 
@@ -96,7 +95,7 @@ class RemoteDive:
             is_taken = np.zeros(count, bool)
             is_taken[::-idle][: self._problem.depth * 16] = True
             # While nodes are few, they come back soon to be shared out again.
-            seconds = _TASK_SECONDS if count >= 8 * self._count else _FIRST_TASK_SECONDS
+            seconds = LIMITS.task_seconds if count >= 8 * self._count else _FIRST_TASK_SECONDS
             task = _Task(self._tasks, self._nodes.at(is_taken), self.most, seconds)
             self._run.submit(task)
             self._out[task.number], self._nodes = task.nodes, self._nodes.at(~is_taken)

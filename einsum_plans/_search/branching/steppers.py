@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from einsum_plans._display import format_bytes
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._kernels.arrays import Arrays
 from einsum_plans._plans.cost_model import HOST, DeviceRates, HostRates
 from einsum_plans._search.branching.nodes import PASSES, Nodes, Orders, Pool, Sizes, Tally, search
 from einsum_plans._search.branching.pools import exchange, pool_with
 from einsum_plans._search.branching.stacks import Stacked
-from einsum_plans._units import format_bytes
 
 # A step cannot be interrupted, so heavy nodes are taken fewer at a time.
 _LONGEST_STEP_SECONDS = 0.4

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._orders.planner import Planner
-from einsum_plans._plans.cost_model import HOST
+from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._plans.dispatch import Dispatch, plain_seconds
 from einsum_plans._plans.memory import peak_bytes
 from einsum_plans._plans.slicing import fit, leaner
@@ -33,8 +33,6 @@ from einsum_plans._watch import OutOfTime, Watch
 
 NAME = "filtered"
 _GROWTH = 4
-# With this many cells, a first round without cost shifting would most likely be wasted.
-_SURELY_HARD = 10**9
 # What a round gives to each activity, as multiples of the time that it gives to the bounds.
 _SHIFTING, _DOMINANCE, _ORDERING, _BEAM, _SEARCH = 0.7, 0.2, 0.2, 0.3, 6.0
 # A round seldom uses all that, and takes about this multiple.
@@ -87,7 +85,7 @@ class Filtering:
             if self._may_eliminate and self._eliminated(_PLAIN * unit):
                 return
             self._simplify(unit)
-        elif self._planner.cells > _SURELY_HARD:
+        elif self._planner.cells > LIMITS.compiled_cells:
             self._simplify(2 * unit)
         if not standing.is_settled:
             self._search(unit)

@@ -15,6 +15,7 @@ import numpy as np
 
 from einsum_plans._orders import Order
 from einsum_plans._orders.planner import Planner
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._running.cuts import Cut, shallowest_cut
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.workers import Workers
@@ -24,7 +25,6 @@ from einsum_plans._tables.network import eliminate_in_order
 from einsum_plans._tables.objective import Index, objective_of
 from einsum_plans._watch import OutOfTime, Watch
 
-_FIRST_SECONDS = 1.0
 _GROWTH = 4
 # A worker stops early enough for its best assignment to arrive within the time limit.
 _SHARE_OF_TIME = 0.9
@@ -83,7 +83,7 @@ class SpreadFiltering:
             hardware.for_worker(self._workers.memory_each(hardware.memory_limit)),
         )
         self._lowers = [0] * cut.count
-        self.next_seconds, self.seconds, self.proven = _FIRST_SECONDS, 0.0, 0
+        self.next_seconds, self.seconds, self.proven = LIMITS.task_seconds, 0.0, 0
 
     def round(self) -> None:
         standing, costs, cut, watch = self._standing, self._costs, self._slices.cut, self._watch

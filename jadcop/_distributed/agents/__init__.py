@@ -1,6 +1,5 @@
 """Agents that hold their own tables and solve a problem by passing messages."""
 
-from jadcop._distributed.agents.messages import Message
 from jadcop._distributed.agents.simulation import Simulation, simulate
 
-__all__ = ["Message", "Simulation", "simulate"]
+__all__ = ["Simulation", "simulate"]

@@ -9,14 +9,8 @@ from typing import cast
 
 import numpy as np
 
-from einsum_plans._backend import Hardware
-from einsum_plans._running.joining import best_values, join
-from einsum_plans._tables.numbers import Numbers
-from einsum_plans._tables.table import Table
-from einsum_plans._watch import Watch
+from einsum_plans._backend import Hardware, Numbers, Table, Watch, best_values, cost_model, join
 from jadcop._distributed.inference.shapes import entries
-
-_PIECE_CELLS = 2**27
 
 
 def variables_of(tables: Iterable[Table]) -> list[int]:
@@ -50,12 +44,12 @@ class Arithmetic:
         """The sum of the tables, minimised over every variable outside `keep`."""
         scope = tuple(sorted(keep))
         cells = self.cells(tables)
-        if cells <= _PIECE_CELLS:
+        if cells <= cost_model.LIMITS.piece_cells:
             self.watch.tick(cells)
             return join(tables, scope, self.numbers, self.hardware)
         split = []
         for variable in dict.fromkeys([*scope, *variables_of(tables)]):
-            if cells > _PIECE_CELLS:
+            if cells > cost_model.LIMITS.piece_cells:
                 split.append(variable)
                 cells //= self.sizes[variable]
         result = self.blank(scope)
@@ -69,7 +63,7 @@ class Arithmetic:
 
     def best_values(self, tables: Sequence[Table]) -> dict[int, int]:
         values: dict[int, int] = {}
-        while self.cells(tables) > _PIECE_CELLS:
+        while self.cells(tables) > cost_model.LIMITS.piece_cells:
             variable = variables_of(tables)[0]
             values[variable] = int(self.join(tables, [variable]).array.argmin())
             tables = [table.at(values) for table in tables]

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 
-from einsum_plans._tables.numbers import Numbers
-from einsum_plans._tables.table import Table
+from einsum_plans._backend import Numbers, Table
 
 
 class Ledger:

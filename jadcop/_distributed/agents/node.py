@@ -11,11 +11,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from einsum_plans._tables.table import Table
+from einsum_plans._backend import Table
 from jadcop._distributed.agents.arithmetic import Arithmetic
 from jadcop._distributed.agents.ledger import Ledger
 from jadcop._distributed.agents.messages import Packet
-from jadcop._distributed.inference import protocol as protocol
+from jadcop._distributed.inference import protocol
 from jadcop._distributed.inference.cycle_cut import Roles, is_cluster_root, label_cluster
 from jadcop._distributed.inference.rule import NodePlan, plan_node
 from jadcop._distributed.inference.shapes import Join, Shape

@@ -6,7 +6,7 @@ import random
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
-from einsum_plans._watch import Watch
+from einsum_plans._backend import Watch
 from jadcop._distributed.agents.messages import Packet
 from jadcop._distributed.agents.node import Process
 

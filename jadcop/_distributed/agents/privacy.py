@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._tables.numbers import Encoded
-from einsum_plans._tables.table import Table
+from einsum_plans._backend import Encoded, Table
 from jadcop._distributed.agents.messages import Packet
 from jadcop._distributed.inference.model import Model
 from jadcop._distributed.inference.shapes import Join, Shape

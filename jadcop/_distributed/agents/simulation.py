@@ -5,31 +5,27 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Any
 
-from einsum_plans._backend import Hardware
-from einsum_plans._tables.numbers import Encoded
-from einsum_plans._tables.table import Table
-from einsum_plans._watch import Watch
+from einsum_plans._backend import Encoded, Hardware, Table, Watch
 from jadcop._distributed.agents.arithmetic import Arithmetic, variables_of
-from jadcop._distributed.agents.messages import Message, Packet
+from jadcop._distributed.agents.messages import Packet
 from jadcop._distributed.agents.node import Node
 from jadcop._distributed.agents.post import Post
 from jadcop._distributed.agents.privacy import PrivacyObserver
 from jadcop._distributed.inference import Schedule, Traffic
 from jadcop._distributed.inference.model import Model
 from jadcop._distributed.inference.traffic import Tally
-from jadcop._model.problem import Problem
+from jadcop._model.result import Message
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """The least total in stored units, each variable's value index, and what the run cost.
+    """The least total in stored units, each node's value index, and what the run cost.
 
     `privacy_by_agent` has the agents that own a table on another agent's variable.
     """
 
-    total: Any
+    total: float
     values: dict[str, int]
     traffic: Traffic
     privacy_loss: float
@@ -38,7 +34,6 @@ class Simulation:
 
 def simulate(
     schedule: Schedule,
-    problem: Problem,
     encoded: Encoded,
     *,
     hardware: Hardware | None = None,
@@ -50,8 +45,8 @@ def simulate(
 
     Of the schedule they get only their places in the tree. `seed` sets the order of delivery.
     """
-    layout, watch = schedule.layout, watch or Watch()
-    model = layout.model
+    arrangement, watch = schedule.arrangement, watch or Watch()
+    model = arrangement.model
     tables = {}
     for source, array in zip(model.sources, encoded.tables, strict=True):
         constant = {node: 0 for node in source.variables if model.sizes[node] == 1}
@@ -75,18 +70,20 @@ def simulate(
     post = Post(seed, watch, on_delivery)
     arithmetic = Arithmetic(model.sizes, encoded.numbers, hardware or Hardware(), watch)
     nodes = [
-        Node(view, {own: tables[own] for own in view.own}, layout.variant, arithmetic, post.send)
-        for view in layout.views
+        Node(
+            view, {own: tables[own] for own in view.own}, arrangement.variant, arithmetic, post.send
+        )
+        for view in arrangement.views
     ]
     watch.begin("simulating", schedule.network.cells)
     post.run([node.run() for node in nodes])
-    roots = [nodes[view.node] for view in layout.views if view.parent is None]
+    roots = [nodes[view.node] for view in arrangement.views if view.parent is None]
     totals = [root.ledger[shape] for root in roots for shape in root.plan.sent]
     totals += [tables[source.shape] for source in model.sources if not source.variables]
     losses = observer.loss_by_agent()
     return Simulation(
         total=arithmetic.join(totals, ()).array.item(),
-        values={name: nodes[number].value for number, name in enumerate(problem.variables)},
+        values={name: node.value for name, node in zip(model.names, nodes, strict=True)},
         traffic=tally.traffic([n.clock for n in nodes], [n.ledger.peak for n in nodes]),
         privacy_loss=fmean(losses.values()) if losses else 0.0,
         privacy_by_agent=losses,

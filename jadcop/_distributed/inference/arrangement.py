@@ -1,9 +1,8 @@
-"""An algorithm laid out on one pseudo tree: every node's plan, worked out centrally."""
+"""An algorithm arranged on one pseudo tree: every node's plan, worked out centrally."""
 
 from __future__ import annotations
 
-from einsum_plans._tables.network import Draft, Network, assemble
-from einsum_plans._watch import Watch
+from einsum_plans._backend import Draft, Network, Watch, assemble
 from jadcop._distributed.inference.cycle_cut import Labelling, Roles, is_cluster_root, label_cluster
 from jadcop._distributed.inference.model import Model
 from jadcop._distributed.inference.rule import NodePlan, plan_node
@@ -15,7 +14,7 @@ from jadcop._distributed.trees import Price, PseudoTree
 _NODES_A_TICK = 64
 
 
-class Layout:
+class Arrangement:
     """`plans` lists children before parents. `clusters` are keyed by their root's table."""
 
     def __init__(self, model: Model, variable_tree: PseudoTree, variant: Variant, watch: Watch):

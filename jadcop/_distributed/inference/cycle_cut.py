@@ -1,7 +1,15 @@
-"""Labelling: which variables a cluster cuts, where each is enumerated, and in what order.
+"""Cycle cuts: keep every message within kmb axes, by sending a wide table a slice at a time.
 
-A cluster is a connected set of oversized tables together with its root, the join that turns them
-into a table within kmb axes again. The root learns their scopes from DIMSET messages.
+A table with more than kmb axes is oversized. A cluster is a connected set of those together with
+its root, the join that turns them into a table within kmb axes again. The root learns their scopes
+from DIMSET messages, and chooses the cycle cut: variables whose values it will enumerate.
+
+With kmb = 2, suppose that a child would send T(a, b, c), from which its parent eliminates c. The
+parent cuts c. For each value of c it asks for T(a, b) under that value, and keeps a running
+minimum. T's role then has c `fixed`, and the role of the parent's result has c `looped`.
+
+The invariant is that no table has over kmb axes that are not fixed, and that some later join loops
+over each fixed one. Which variables are cut, and where they are looped, changes only the work.
 """
 
 from __future__ import annotations

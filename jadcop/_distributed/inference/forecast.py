@@ -10,8 +10,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from jadcop._distributed.inference import protocol as protocol
-from jadcop._distributed.inference.arrangement import Layout
+from jadcop._distributed.inference import protocol
+from jadcop._distributed.inference.arrangement import Arrangement
 from jadcop._distributed.inference.shapes import NOTHING, Join, Shape, Variables, entries
 from jadcop._distributed.inference.traffic import Tally, Traffic
 
@@ -49,9 +49,13 @@ class _Script:
     may be listed in any order.
     """
 
-    def __init__(self, layout: Layout, node: int):
-        self._plan, self._roles, self._sizes = layout.plans[node], layout.roles, layout.model.sizes
-        self._supply = protocol.Supply(layout.views[node], self._plan)
+    def __init__(self, arrangement: Arrangement, node: int):
+        self._plan, self._roles, self._sizes = (
+            arrangement.plans[node],
+            arrangement.roles,
+            arrangement.model.sizes,
+        )
+        self._supply = protocol.Supply(arrangement.views[node], self._plan)
 
     def utility_phase(self) -> Iterator[_Round]:
         for join in self._plan.joins:
@@ -90,14 +94,14 @@ class _Script:
         yield _Round(times, reads=cells * len(join.inputs))
 
 
-def forecast(layout: Layout, itemsize: int) -> Traffic:
-    tally = Tally(layout.model)
+def forecast(arrangement: Arrangement, itemsize: int) -> Traffic:
+    tally = Tally(arrangement.model)
     utility: dict[int, list[_Round]] = {}
     value: dict[int, list[_Round]] = {}
-    answers: list[dict[_Request, list[_Round]]] = [{} for _ in layout.views]
-    asked: list[Counter[_Request]] = [Counter() for _ in layout.views]
-    for node in layout.tree.preorder:
-        script = _Script(layout, node)
+    answers: list[dict[_Request, list[_Round]]] = [{} for _ in arrangement.views]
+    asked: list[Counter[_Request]] = [Counter() for _ in arrangement.views]
+    for node in arrangement.tree.preorder:
+        script = _Script(arrangement, node)
         utility[node], value[node] = list(script.utility_phase()), list(script.value_phase())
         activities = [(utility[node], 1), (value[node], 1)]
         for request, times in asked[node].items():
@@ -107,26 +111,28 @@ def forecast(layout: Layout, itemsize: int) -> Traffic:
             for step in rounds:
                 for request in step.requests:
                     asked[request.node][request] += times * step.times
-        _count_messages(layout, node, asked[node], tally)
-    peaks = [_peak_bytes(layout, node, itemsize) for node in range(len(layout.views))]
-    return tally.traffic(_clocks(layout, utility, value, answers), peaks)
+        _count_messages(arrangement, node, asked[node], tally)
+    peaks = [_peak_bytes(arrangement, node, itemsize) for node in range(len(arrangement.views))]
+    return tally.traffic(_clocks(arrangement, utility, value, answers), peaks)
 
 
-def _count_messages(layout: Layout, node: int, asked: Counter[_Request], tally: Tally) -> None:
+def _count_messages(
+    arrangement: Arrangement, node: int, asked: Counter[_Request], tally: Tally
+) -> None:
     """The tables that a node gives away, and all messages between it and its parent."""
-    view, sent, roles = layout.views[node], layout.plans[node].sent, layout.roles
-    sizes = layout.model.sizes
+    view, sent, roles = arrangement.views[node], arrangement.plans[node].sent, arrangement.roles
+    sizes = arrangement.model.sizes
 
     def count_tables(receiver: int, scopes: Sequence[Variables], times: int) -> None:
         cells = sum([entries(scope, sizes) for scope in scopes])
         tally.count(node, receiver, cells=cells, dims=max(map(len, scopes), default=0), times=times)
 
     for receiver, table in view.gives:
-        sliced = protocol.sliced_for_moving(table, layout.variant.kmb)
+        sliced = protocol.sliced_for_moving(table, arrangement.variant.kmb)
         count_tables(receiver, [table.scope.difference(sliced)], entries(sliced, sizes))
     if view.parent is None:
         return
-    if layout.variant.enumeration:
+    if arrangement.variant.enumeration:
         tally.count(node, view.parent)  # DIMSET
     if any(table.oversized for table in sent):
         tally.count(view.parent, node)  # LABEL
@@ -135,12 +141,12 @@ def _count_messages(layout: Layout, node: int, asked: Counter[_Request], tally: 
     for request, times in asked.items():
         tally.count(view.parent, node, values=len(roles.fixed_in(request.tables)), times=times)
         count_tables(view.parent, [t.scope - roles[t].fixed for t in request.tables], times)
-    branch = layout.views[view.parent].branches[layout.tree.branch(view.parent, node)]
+    branch = arrangement.views[view.parent].branches[arrangement.tree.branch(view.parent, node)]
     tally.count(view.parent, node, values=len(protocol.value_context(branch, sent, roles)))
 
 
 def _clocks(
-    layout: Layout,
+    arrangement: Arrangement,
     utility: dict[int, list[_Round]],
     value: dict[int, list[_Round]],
     answers: list[dict[_Request, list[_Round]]],
@@ -157,28 +163,28 @@ def _clocks(
             floor = max(floor + once, late) + (times - 1) * once
         return _Delay(duration, floor)
 
-    clocks = [0] * len(layout.views)
-    for node, plan in layout.plans.items():
-        children = zip(layout.tree.children[node], plan.received, strict=True)
+    clocks = [0] * len(arrangement.views)
+    for node, plan in arrangement.plans.items():
+        children = zip(arrangement.tree.children[node], plan.received, strict=True)
         arrivals = [clocks[c] for c, tables in children if protocol.sends_normal_message(tables)]
         clocks[node] = delay(utility[node]).after(max(arrivals, default=0))
         for request, rounds in answers[node].items():
             replies[request] = delay(rounds, floor=clocks[node])
-    for node in layout.tree.preorder:
-        parent = layout.tree.parent[node]
+    for node in arrangement.tree.preorder:
+        parent = arrangement.tree.parent[node]
         clocks[node] = delay(value[node]).after(clocks[node if parent is None else parent])
     return clocks
 
 
-def _peak_bytes(layout: Layout, node: int, itemsize: int) -> int:
+def _peak_bytes(arrangement: Arrangement, node: int, itemsize: int) -> int:
     """The most a node holds. Slice buffers are made at the start, so this is in the first pass."""
-    view, plan, sizes = layout.views[node], layout.plans[node], layout.model.sizes
+    view, plan, sizes = arrangement.views[node], arrangement.plans[node], arrangement.model.sizes
 
     def size(table: Shape) -> int:
-        return entries(table.scope - layout.roles[table].fixed, sizes) * itemsize
+        return entries(table.scope - arrangement.roles[table].fixed, sizes) * itemsize
 
     def size_with_loop(table: Shape) -> int:
-        role = layout.roles[table]
+        role = arrangement.roles[table]
         axes = table.scope - role.fixed
         trial = entries(axes.difference(role.looped), sizes) * itemsize if role.looped else 0
         winner = protocol.winner_type(role, sizes).itemsize if protocol.contested(role) else 0

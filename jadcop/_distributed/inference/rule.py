@@ -1,6 +1,11 @@
 """The rule of every algorithm: from what one node knows to the joins it makes and what it sends.
 
 The central scheduler and the simulated agents both call `plan_node`, and nothing else decides this.
+
+Let a be b's parent, and let each own a private table on (a, b). DPOP would move a's table down,
+and eliminate b there. Here b sends its own table up, and a adds its own and eliminates b, which is
+`due` at a. The invariant is that a variable goes at the highest node that holds a table on it, and
+that the tables of a message sum to the least cost of the subtree, given the variables that remain.
 """
 
 from __future__ import annotations

@@ -12,10 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._tables.network import Network
-from einsum_plans._units import format_bytes
-from einsum_plans._watch import Watch
-from jadcop._distributed.inference.arrangement import Layout
+from einsum_plans._backend import Network, Watch, display
+from jadcop._distributed.inference.arrangement import Arrangement
 from jadcop._distributed.inference.forecast import forecast
 from jadcop._distributed.inference.model import Model
 from jadcop._distributed.inference.traffic import Traffic
@@ -48,35 +46,35 @@ class Schedule:
     kmb: int | None
     traffic: Traffic
     network: Network = field(repr=False)
-    layout: Layout = field(repr=False)
+    arrangement: Arrangement = field(repr=False)
     maximise: bool = field(repr=False)
 
     @property
     def extra_tables(self) -> tuple[np.ndarray, ...]:
         """The equality of each mirror and its original. They are made anew at each call."""
-        model, forbidden = self.layout.model, -math.inf if self.maximise else math.inf
+        model, forbidden = self.arrangement.model, -math.inf if self.maximise else math.inf
         sizes = (model.sizes[mirror] for mirror in model.originals)
         return tuple(np.where(np.eye(size, dtype=bool), 0.0, forbidden) for size in sizes)
 
     @cached_property
     def pseudo_tree(self) -> dict[str, str | None]:
         """Each variable's parent. Given back as `tree`, it yields this schedule again."""
-        return self._by_name(self.layout.variable_tree)
+        return self._by_name(self.arrangement.variable_tree)
 
     @cached_property
     def parents(self) -> dict[str, str | None]:
         """Each node's parent."""
-        return self._by_name(self.layout.tree)
+        return self._by_name(self.arrangement.tree)
 
     @cached_property
     def agents(self) -> dict[str, str]:
         """The agent that runs each node."""
-        return dict(zip(self.layout.model.names, self.layout.model.agents, strict=True))
+        return dict(zip(self.arrangement.model.names, self.arrangement.model.agents, strict=True))
 
     @cached_property
     def back_edges(self) -> tuple[tuple[str, str], ...]:
         """Every (node, pseudo parent)."""
-        model, tree = self.layout.model, self.layout.tree
+        model, tree = self.arrangement.model, self.arrangement.tree
         return tuple(
             (model.names[node], model.names[above])
             for node in tree.preorder
@@ -87,48 +85,52 @@ class Schedule:
     @cached_property
     def sent(self) -> dict[str, tuple[tuple[str, ...], ...]]:
         """The scopes of the tables that each node sends to its parent, cut variables included."""
-        layout = self.layout
+        arrangement = self.arrangement
         return {
-            layout.model.names[node]: tuple(self._names(t.scope) for t in layout.plans[node].sent)
+            arrangement.model.names[node]: tuple(
+                self._names(t.scope) for t in arrangement.plans[node].sent
+            )
             if parent is not None
             else ()
-            for node, parent in enumerate(layout.tree.parent)
+            for node, parent in enumerate(arrangement.tree.parent)
         }
 
     @cached_property
     def eliminated_at(self) -> dict[str, str]:
         """The node that picks each node's value; itself, where there is nothing to pick."""
-        names = self.layout.model.names
+        names = self.arrangement.model.names
         places = {name: name for name in names}
-        for node, plan in self.layout.plans.items():
+        for node, plan in self.arrangement.plans.items():
             for result, _ in plan.joins:
-                eliminated = self._names(self.layout.roles[result].eliminated)
+                eliminated = self._names(self.arrangement.roles[result].eliminated)
                 places.update(dict.fromkeys(eliminated, names[node]))
         return places
 
     @cached_property
     def clusters(self) -> tuple[Cluster, ...]:
         """The clusters, lowest first. With table sets a node can belong to several."""
-        layout = self.layout
-        root_of = {table: root for root, found in layout.clusters.items() for table in found.roles}
-        senders: dict[object, set[int]] = {root: set() for root in layout.clusters}
+        arrangement = self.arrangement
+        root_of = {
+            table: root for root, found in arrangement.clusters.items() for table in found.roles
+        }
+        senders: dict[object, set[int]] = {root: set() for root in arrangement.clusters}
         clusters = []
-        for node, plan in layout.plans.items():
+        for node, plan in arrangement.plans.items():
             for table in plan.sent:
                 if table.oversized:
                     senders[root_of[table]].add(node)
             for result, _ in plan.joins:
-                if result in layout.clusters:
+                if result in arrangement.clusters:
                     nodes = self._names(senders[result])
-                    cut = self._names(layout.clusters[result].cycle_cut)
-                    clusters.append(Cluster(layout.model.names[node], nodes, cut))
+                    cut = self._names(arrangement.clusters[result].cycle_cut)
+                    clusters.append(Cluster(arrangement.model.names[node], nodes, cut))
         return tuple(clusters)
 
     def _names(self, nodes: Iterable[int]) -> tuple[str, ...]:
-        return tuple(self.layout.model.names[node] for node in sorted(nodes))
+        return tuple(self.arrangement.model.names[node] for node in sorted(nodes))
 
     def _by_name(self, tree: PseudoTree) -> dict[str, str | None]:
-        names = self.layout.model.names
+        names = self.arrangement.model.names
         return {names[n]: None if p is None else names[p] for n, p in enumerate(tree.parent)}
 
 
@@ -156,74 +158,76 @@ def schedule(
     model = Model(problem, mirrored=variant.private_tables == "mirrored")
     watch = watch or Watch()
 
-    def attempt(limit: int | None) -> tuple[Layout, Traffic]:
-        layout = _lay_out(model, replace(variant, kmb=limit), tree, seed, watch)
+    def attempt(limit: int | None) -> tuple[Arrangement, Traffic]:
+        arrangement = _arrange(model, replace(variant, kmb=limit), tree, seed, watch)
         watch.tick()
-        return layout, forecast(layout, itemsize)
+        return arrangement, forecast(arrangement, itemsize)
 
     if variant.enumeration and agent_memory is not None:
-        layout, traffic = _largest_that_fits(attempt, kmb, agent_memory, itemsize)
+        arrangement, traffic = _largest_that_fits(attempt, kmb, agent_memory, itemsize)
     elif variant.enumeration:
-        layout, traffic = attempt(DEFAULT_KMB if kmb is None else kmb)
+        arrangement, traffic = attempt(DEFAULT_KMB if kmb is None else kmb)
     else:
-        layout, traffic = attempt(None)
+        arrangement, traffic = attempt(None)
     if agent_memory is not None and traffic.peak_agent_bytes > agent_memory:
-        raise LimitError(_refusal(algorithm, layout, traffic, agent_memory))
+        raise LimitError(_refusal(algorithm, arrangement, traffic, agent_memory))
     maximise = problem.objective == "max"
-    return Schedule(algorithm, layout.variant.kmb, traffic, layout.network(), layout, maximise)
+    return Schedule(
+        algorithm, arrangement.variant.kmb, traffic, arrangement.network(), arrangement, maximise
+    )
 
 
-def _lay_out(model: Model, variant: Variant, tree: object, seed: int, watch: Watch) -> Layout:
-    def lay_out(chosen: PseudoTree) -> Layout:
-        return Layout(model, chosen, variant, watch)
+def _arrange(model: Model, variant: Variant, tree: object, seed: int, watch: Watch) -> Arrangement:
+    def arrange(chosen: PseudoTree) -> Arrangement:
+        return Arrangement(model, chosen, variant, watch)
 
     if isinstance(tree, Mapping):
-        return lay_out(read_tree(tree, model.names[: model.variable_count], model.graph))
+        return arrange(read_tree(tree, model.names[: model.variable_count], model.graph))
     if not isinstance(tree, str) or tree not in ("search", "max-degree"):
         raise InputError(
             f"tree must be 'search', 'max-degree' or a map from child to parent, not {tree!r}"
         )
     if tree == "search":
-        return search(model.graph, lay_out, seed, watch)
-    return lay_out(max_degree(model.graph))
+        return search(model.graph, arrange, seed, watch)
+    return arrange(max_degree(model.graph))
 
 
 def _largest_that_fits(
-    attempt: Callable[[int | None], tuple[Layout, Traffic]],
+    attempt: Callable[[int | None], tuple[Arrangement, Traffic]],
     cap: int | None,
     memory: int,
     itemsize: int,
-) -> tuple[Layout, Traffic]:
+) -> tuple[Arrangement, Traffic]:
     """The attempt with the largest kmb that fits; failing that, the one that needs least."""
-    layout, traffic = best = attempt(cap)
-    tables = [table for plan in layout.plans.values() for table in plan.sent]
-    tables += [result for plan in layout.plans.values() for result, _ in plan.joins]
-    tables += [table for view in layout.views for _, table in view.gives]
+    arrangement, traffic = best = attempt(cap)
+    tables = [table for plan in arrangement.plans.values() for table in plan.sent]
+    tables += [result for plan in arrangement.plans.values() for result, _ in plan.joins]
+    tables += [table for view in arrangement.views for _, table in view.gives]
     # From here up, kmb cuts nothing.
     widest = max([1, *(len(table.scope) for table in tables)])
     if cap is None:
-        layout.variant = replace(layout.variant, kmb=widest)
+        arrangement.variant = replace(arrangement.variant, kmb=widest)
     # A cut leaves some table with kmb axes, and even the smallest domains must fit in that.
-    sizes = sorted(size for size in layout.model.sizes if size > 1)[:widest]
+    sizes = sorted(size for size in arrangement.model.sizes if size > 1)[:widest]
     affordable = sum(n * itemsize <= memory for n in itertools.accumulate(sizes, operator.mul))
     for kmb in range(min(min(cap or widest, widest) - 1, max(affordable, 1)), 0, -1):
         if traffic.peak_agent_bytes <= memory:
             break
-        layout, traffic = attempt(kmb)
+        arrangement, traffic = attempt(kmb)
         if traffic.peak_agent_bytes < best[1].peak_agent_bytes:
-            best = layout, traffic
+            best = arrangement, traffic
     return best
 
 
-def _refusal(algorithm: str, layout: Layout, traffic: Traffic, memory: int) -> str:
+def _refusal(algorithm: str, arrangement: Arrangement, traffic: Traffic, memory: int) -> str:
     need = traffic.peak_agent_bytes
     agent = next(name for name, own in traffic.per_agent.items() if own.peak_agent_bytes == need)
-    if layout.variant.enumeration:
-        advice = f"that is with kmb={layout.variant.kmb}, which needs least"
+    if arrangement.variant.enumeration:
+        advice = f"that is with kmb={arrangement.variant.kmb}, which needs least"
     else:
         advice = "a memory-bounded algorithm such as rmb-asymdpop-tsps may fit"
     exact = f" ({need:,} bytes)" if 1024 <= need < 10**15 else ""
     return (
-        f"agent {agent!r} needs {format_bytes(need)}{exact} for {algorithm}, "
-        f"but agent_memory is {format_bytes(memory)}; {advice}"
+        f"agent {agent!r} needs {display.format_bytes(need)}{exact} for {algorithm}, "
+        f"but agent_memory is {display.format_bytes(memory)}; {advice}"
     )

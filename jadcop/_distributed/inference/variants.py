@@ -21,6 +21,12 @@ class Variant:
     ke: int | None = None
     kmb: int | None = None
 
+    @property
+    def parameters(self) -> set[str]:
+        """Those that act on it."""
+        acts = {"kp": self.table_sets, "ke": self.elimination == "batches", "kmb": self.enumeration}
+        return {name for name, does in acts.items() if does}
+
 
 VARIANTS = {
     "asymdpop": Variant("kept"),

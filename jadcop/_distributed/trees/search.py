@@ -7,16 +7,13 @@ import random
 from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from einsum_plans._watch import Watch
+from einsum_plans._backend import Watch, cost_model
 from jadcop._distributed.trees.pseudo_tree import Graph, PseudoTree, by_degree, depth_first
 
 # Effort is counted, never timed, so that a seed gives one tree. A unit is about a microsecond.
 _LEAST_EFFORT = 1_000
 _MODEST_EFFORT = 200_000
 _MOST_EFFORT = 1_600_000
-# Cells that take as long as a unit of effort, in small steps and in compiled ones.
-_SMALL_CELLS = 200
-_COMPILED_CELLS = 2_000
 _SHARE_FOR_STARTS = 0.2
 # In units of log(cells).
 _FIRST_TEMPERATURE = 0.5
@@ -62,14 +59,18 @@ class _Trials(Generic[_Plan]):
         self.best = plan_on(PseudoTree(parent))
         self.best_cells, self._spent = self.best.price()
         self._known = {tuple(parent): self.best_cells}
-        self._modest = min(_MODEST_EFFORT, _LEAST_EFFORT + self.best_cells // _SMALL_CELLS)
+        self._modest = min(
+            _MODEST_EFFORT, _LEAST_EFFORT + self.best_cells // cost_model.HOST.agent_cells
+        )
 
     @property
     def progress(self) -> float:
         """The share of the budget that is spent. The budget shrinks with the run it prepares."""
         if len(self._graph) < 2:
             return 1
-        budget = max(self._modest, min(_MOST_EFFORT, self.best_cells // _COMPILED_CELLS))
+        budget = max(
+            self._modest, min(_MOST_EFFORT, self.best_cells // cost_model.HOST.compiled_agent_cells)
+        )
         return self._spent / budget
 
     def run(self, preference: list[int]) -> tuple[int, list[int]]:
@@ -92,12 +93,14 @@ def _starts(graph: Graph, rng: random.Random) -> Iterator[list[int]]:
     nodes = list(range(len(graph)))
     yield nodes
     while True:
-        yield _sweep(graph, min(rng.choices(nodes, k=4), key=lambda node: len(graph[node])), rng)
+        yield _breadth_first(
+            graph, min(rng.choices(nodes, k=4), key=lambda node: len(graph[node])), rng
+        )
         for sign in (-1, 1):
             yield sorted(nodes, key=lambda node: sign * len(graph[node]) * rng.uniform(1, 1.6))
 
 
-def _sweep(graph: Graph, start: int, rng: random.Random) -> list[int]:
+def _breadth_first(graph: Graph, start: int, rng: random.Random) -> list[int]:
     """Breadth-first order, which keeps a traversal close to what it has visited."""
     order: list[int] = []
     seen = set()

@@ -10,13 +10,12 @@ from __future__ import annotations
 import itertools
 import sys
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from jadcop._formats.common.numbers import FLOAT_EXACT
 from jadcop._formats.expressions.scalars import COMPARISONS, OPERATIONS, Switch
-from jadcop._formats.expressions.work import OBJECT, STEP, Work, check_bits, weight
+from jadcop._formats.expressions.work import OBJECT, STEP, Value, Work, check_bits, weight
 
 NUMBERS = frozenset({bool, int, float, Switch})
 
@@ -46,7 +45,7 @@ _UFUNCS: dict[str, np.ufunc] = {
 }
 
 
-def pack(items: Sequence[Any]) -> np.ndarray:
+def pack(items: Sequence[Value]) -> np.ndarray:
     """An array that gives back each item with its own type."""
     kinds = set(map(type, items))
     if len(kinds) == 1 and (native := _NATIVE.get(kinds.pop())):
@@ -57,21 +56,21 @@ def pack(items: Sequence[Any]) -> np.ndarray:
     return np.fromiter(items, object, len(items))
 
 
-def spread(value: Any, count: int) -> np.ndarray:
+def spread(value: Value, count: int) -> np.ndarray:
     return value if isinstance(value, np.ndarray) else pack([value]).repeat(count)
 
 
-def take(value: Any, selection: np.ndarray) -> Any:
+def take(value: Value, selection: np.ndarray) -> Value:
     return value[selection] if isinstance(value, np.ndarray) else value
 
 
-def truth(value: Any, count: int) -> np.ndarray:
+def truth(value: Value, count: int) -> np.ndarray:
     if isinstance(value, np.ndarray):
         return value.astype(bool, copy=False)
     return np.full(count, bool(value))
 
 
-def apply(name: str, operands: Sequence[Any], work: Work) -> Any:
+def apply(name: str, operands: Sequence[Value], work: Work) -> Value:
     """The operation `name` of OPERATIONS."""
     count = max((len(value) for value in operands if isinstance(value, np.ndarray)), default=0)
     work.spend(STEP + 2 * count)
@@ -108,10 +107,10 @@ class Column:
 
     def __init__(self, size: int, work: Work):
         self.filled = np.zeros(size, bool)
-        self._value: Any = None
+        self._value: Value = None
         self._work = work
 
-    def put(self, rows: np.ndarray, value: Any) -> None:
+    def put(self, rows: np.ndarray, value: Value) -> None:
         size = len(self.filled)
         if len(rows) == size:
             self._value = value
@@ -125,11 +124,11 @@ class Column:
             self._work.spend(2 * STEP + size * (OBJECT // 4 if merged.dtype.hasobject else 1))
         self.filled[rows] = True
 
-    def get(self, rows: np.ndarray) -> Any:
+    def get(self, rows: np.ndarray) -> Value:
         return self._value if len(rows) == len(self.filled) else take(self._value, rows)
 
 
-def _membership(name: str, items: np.ndarray, container: Any, work: Work) -> np.ndarray:
+def _membership(name: str, items: np.ndarray, container: Value, work: Work) -> np.ndarray:
     """Search a container that all entries share, once for each distinct number or text."""
     if items.dtype.hasobject:
         keys = items.tolist()
@@ -141,7 +140,7 @@ def _membership(name: str, items: np.ndarray, container: Any, work: Work) -> np.
     return pack([_weighed(name, (key, container), work) for key in distinct.tolist()])[positions]
 
 
-def _weighed(name: str, operands: Sequence[Any], work: Work) -> Any:
+def _weighed(name: str, operands: Sequence[Value], work: Work) -> Value:
     """One application, paid for by the size of what goes in and comes out."""
     # These two do not walk their first operand.
     walked = operands[1:] if name in ("Subscript", "len") else operands
@@ -156,7 +155,7 @@ def _weighed(name: str, operands: Sequence[Any], work: Work) -> Any:
     return result
 
 
-def _with_numpy(name: str, operands: Sequence[Any]) -> np.ndarray | None:
+def _with_numpy(name: str, operands: Sequence[Value]) -> np.ndarray | None:
     arrays = []
     for value in operands:
         if not isinstance(value, np.ndarray):

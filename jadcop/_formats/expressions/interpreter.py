@@ -8,12 +8,11 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
 from jadcop._formats.expressions.arrays import Column, apply, pack, spread, take, truth
-from jadcop._formats.expressions.work import OBJECT, STEP, Work, check_items
+from jadcop._formats.expressions.work import OBJECT, STEP, Value, Work, check_items
 
 FOLDS = ("sum", "min", "max", "any", "all")
 
@@ -31,7 +30,7 @@ class Interpreter:
         # For each enclosing loop, the rows that have left it and those that skip to its next turn.
         self._loops: list[tuple[np.ndarray, np.ndarray]] = []
 
-    def run(self, body: Sequence[ast.stmt], arguments: Mapping[str, Any]) -> np.ndarray:
+    def run(self, body: Sequence[ast.stmt], arguments: Mapping[str, Value]) -> np.ndarray:
         rows = np.arange(self._size)
         names: _Names = {}
         for name, value in arguments.items():
@@ -44,7 +43,7 @@ class Interpreter:
     def _column(self) -> Column:
         return Column(self._size, self._work)
 
-    def _apply(self, operation: ast.AST | str, *operands: Any) -> Any:
+    def _apply(self, operation: ast.AST | str, *operands: Value) -> Value:
         name = operation if isinstance(operation, str) else type(operation).__name__
         return apply(name, operands, self._work)
 
@@ -97,7 +96,7 @@ class Interpreter:
         self._loops.pop()
         self._block(node.orelse, rows[~left[rows]], names)
 
-    def _assign(self, target: ast.expr, value: Any, rows: _Rows, names: _Names) -> None:
+    def _assign(self, target: ast.expr, value: Value, rows: _Rows, names: _Names) -> None:
         if isinstance(target, ast.Name):
             if target.id not in names:
                 names[target.id] = self._column()
@@ -112,7 +111,7 @@ class Interpreter:
     def _test(self, node: ast.expr, rows: _Rows, names: _Names) -> np.ndarray:
         return truth(self._value(node, rows, names), len(rows))
 
-    def _value(self, node: ast.expr | None, rows: _Rows, names: _Names) -> Any:
+    def _value(self, node: ast.expr | None, rows: _Rows, names: _Names) -> Value:
         if node is None or not len(rows):
             return None
         self._work.spend(STEP + len(rows))
@@ -151,7 +150,7 @@ class Interpreter:
                 parts = [lower, upper, step]
         return self._apply(node, *[self._value(part, rows, names) for part in parts])
 
-    def _arithmetic(self, node: ast.expr, rows: _Rows, names: _Names) -> Any:
+    def _arithmetic(self, node: ast.expr, rows: _Rows, names: _Names) -> Value:
         # A long sum is a deep tree, so walk down its left side without recursion.
         chain = []
         while isinstance(node, ast.BinOp):
@@ -162,7 +161,7 @@ class Interpreter:
             value = self._apply(link.op, value, self._value(link.right, rows, names))
         return value
 
-    def _choose(self, node: ast.expr, rows: _Rows, names: _Names) -> Any:
+    def _choose(self, node: ast.expr, rows: _Rows, names: _Names) -> Value:
         result, open_rows = self._column(), rows
         while isinstance(node, ast.IfExp) and len(open_rows):
             taken = self._test(node.test, open_rows, names)
@@ -171,7 +170,7 @@ class Interpreter:
         result.put(open_rows, self._value(node, open_rows, names))
         return result.get(rows)
 
-    def _short_circuit(self, node: ast.BoolOp, rows: _Rows, names: _Names) -> Any:
+    def _short_circuit(self, node: ast.BoolOp, rows: _Rows, names: _Names) -> Value:
         result, open_rows = self._column(), rows
         for operand in node.values:
             value = self._value(operand, open_rows, names)
@@ -179,7 +178,7 @@ class Interpreter:
             open_rows = open_rows[truth(value, len(open_rows)) == isinstance(node.op, ast.And)]
         return result.get(rows)
 
-    def _compare(self, node: ast.Compare, rows: _Rows, names: _Names) -> Any:
+    def _compare(self, node: ast.Compare, rows: _Rows, names: _Names) -> Value:
         result, open_rows = self._column(), rows
         left = self._value(node.left, rows, names)
         for operator, operand in zip(node.ops, node.comparators, strict=True):
@@ -200,7 +199,7 @@ class Interpreter:
             left, open_rows = take(right, holding), open_rows[holding]
         return result.get(rows)
 
-    def _each(self, collection: Any, rows: _Rows) -> Iterator[tuple[_Rows, Any]]:
+    def _each(self, collection: Value, rows: _Rows) -> Iterator[tuple[_Rows, Value]]:
         """For each position, the rows whose collection is that long, and their items there."""
         lists = self._apply("list", collection)
         if not isinstance(lists, np.ndarray):
@@ -216,7 +215,7 @@ class Interpreter:
 
     def _items(
         self, node: ast.expr, rows: _Rows, names: _Names, done: np.ndarray | None = None
-    ) -> Iterator[tuple[_Rows, Any]]:
+    ) -> Iterator[tuple[_Rows, Value]]:
         """The items of `node`, without building it where it is written out in place.
 
         A generator is lazy: it stops for the rows that the caller marks as `done`.
@@ -236,7 +235,7 @@ class Interpreter:
         rows: _Rows,
         names: _Names,
         done: np.ndarray | None,
-    ) -> Iterator[tuple[_Rows, Any]]:
+    ) -> Iterator[tuple[_Rows, Value]]:
         if not clauses:
             yield rows, self._value(element, rows, names)
             return
@@ -255,7 +254,7 @@ class Interpreter:
 
     def _collect(
         self, node: ast.ListComp | ast.GeneratorExp | ast.SetComp, rows: _Rows, names: _Names
-    ) -> Any:
+    ) -> Value:
         pieces = []
         for reached, item in self._generate(node.elt, node.generators, rows, names, None):
             pieces.append((reached, item))
@@ -263,14 +262,14 @@ class Interpreter:
             self._work.spend(2 * OBJECT * len(reached))
         if all(len(reached) == len(rows) for reached, _ in pieces):
             return self._apply("List", *[item for _, item in pieces])
-        lists: dict[int, list[Any]] = {row: [] for row in rows.tolist()}
+        lists: dict[int, list[Value]] = {row: [] for row in rows.tolist()}
         for reached, item in pieces:
             items = spread(item, len(reached)).tolist()
             for row, entry in zip(reached.tolist(), items, strict=True):
                 lists[row].append(entry)
         return self._apply("list", pack(list(lists.values())))
 
-    def _fold(self, name: str, arguments: list[ast.expr], rows: _Rows, names: _Names) -> Any:
+    def _fold(self, name: str, arguments: list[ast.expr], rows: _Rows, names: _Names) -> Value:
         if not arguments or len(arguments) > {"sum": 2, "any": 1, "all": 1}.get(name, np.inf):
             raise TypeError(f"{name}() cannot take {len(arguments)} arguments")
         result = self._column()

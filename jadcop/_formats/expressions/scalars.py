@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable
-from typing import Any
 
 from jadcop._formats.common.domains import size
-from jadcop._formats.expressions.work import NeedsCode, check_bits, check_items, weight
+from jadcop._formats.expressions.work import NeedsCode, Value, check_bits, check_items, weight
 
 
 class Switch(int):
@@ -34,7 +33,7 @@ class Switch(int):
         return self.word
 
 
-def _multiply(left: Any, right: Any) -> Any:
+def _multiply(left: Value, right: Value) -> Value:
     for repeated, count in ((left, right), (right, left)):
         if isinstance(repeated, str | tuple | list) and isinstance(count, int):
             check_items((weight(repeated) - 1) * count)
@@ -43,7 +42,7 @@ def _multiply(left: Any, right: Any) -> Any:
     return left * right
 
 
-def _power(base: Any, exponent: Any) -> Any:
+def _power(base: Value, exponent: Value) -> Value:
     if isinstance(base, int) and isinstance(exponent, int) and abs(base) > 1 and exponent > 0:
         check_bits(exponent)
         check_bits(math.log2(abs(base)) * exponent)
@@ -55,48 +54,48 @@ def _power(base: Any, exponent: Any) -> Any:
     return result
 
 
-def _shift(value: Any, places: Any) -> Any:
+def _shift(value: Value, places: Value) -> Value:
     if isinstance(value, int) and isinstance(places, int) and value:
         check_bits(value.bit_length() + places)
     return value << places
 
 
-def _modulo(left: Any, right: Any) -> Any:
+def _modulo(left: Value, right: Value) -> Value:
     if isinstance(left, str):
         raise NeedsCode("formatting text with % is not allowed")
     return left % right
 
 
-def _round(value: Any, digits: Any = None) -> Any:
+def _round(value: Value, digits: Value = None) -> Value:
     if isinstance(value, int) and isinstance(digits, int):
         check_bits(-3 * digits)
     return round(value, digits)
 
 
-def _range(*limits: Any) -> range:
+def _range(*limits: Value) -> range:
     values = range(*limits)
     check_items(size(values))
     return values
 
 
-def _key(container: Any, key: Any) -> Any:
+def _key(container: Value, key: Value) -> Value:
     """A switch hashes as a boolean, so a set or dict of words must be asked for its word."""
     by_word = isinstance(key, Switch) and isinstance(container, set | dict)
     return key.word if by_word and key.word in container else key
 
 
-def _identical(left: Any, right: Any) -> bool:
+def _identical(left: Value, right: Value) -> bool:
     left, right = (bool(side) if isinstance(side, Switch) else side for side in (left, right))
     return left is right
 
 
-def _quotient(left: Any, right: Any) -> Any:
+def _quotient(left: Value, right: Value) -> Value:
     whole = abs(left) // abs(right)
     return whole if (left < 0) == (right < 0) else -whole
 
 
-def _extend(name: str) -> Callable[[Any, Any], Any]:
-    def update(target: Any, value: Any) -> Any:
+def _extend(name: str) -> Callable[[Value, Value], Value]:
+    def update(target: Value, value: Value) -> Value:
         # Python would change the collection under its other names too.
         if isinstance(target, list | set | dict):
             raise NeedsCode(f"changing a {type(target).__name__} in place is not allowed")
@@ -105,7 +104,7 @@ def _extend(name: str) -> Callable[[Any, Any], Any]:
     return update
 
 
-BINARY: dict[str, Callable[..., Any]] = {
+BINARY: dict[str, Callable[..., Value]] = {
     "Add": operator.add,
     "Sub": operator.sub,
     "Mult": _multiply,
@@ -119,7 +118,7 @@ BINARY: dict[str, Callable[..., Any]] = {
     "BitOr": operator.or_,
     "BitXor": operator.xor,
 }
-COMPARISONS: dict[str, Callable[..., Any]] = {
+COMPARISONS: dict[str, Callable[..., Value]] = {
     "Eq": operator.eq,
     "NotEq": operator.ne,
     "Lt": operator.lt,
@@ -127,7 +126,7 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
     "Gt": operator.gt,
     "GtE": operator.ge,
 }
-BUILTINS: dict[str, Callable[..., Any]] = {
+BUILTINS: dict[str, Callable[..., Value]] = {
     **{function.__name__: function for function in (abs, divmod, len, sorted)},
     **{kind.__name__: kind for kind in (bool, float, int, list, set, str, tuple)},
     "enumerate": lambda *arguments: list(enumerate(*arguments)),
@@ -137,7 +136,7 @@ BUILTINS: dict[str, Callable[..., Any]] = {
     "round": _round,
 }
 # Keyed by the name of the syntax node, or of the built-in.
-OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Value]] = {
     **BINARY,
     **{f"{name}=": _extend(name) for name in BINARY},
     **COMPARISONS,

@@ -7,7 +7,6 @@ import itertools
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from jadcop._formats.common.messages import quoted
 from jadcop._formats.common.numbers import FLOAT_EXACT, exact_array
 from jadcop._formats.expressions.arrays import NUMBERS, pack
 from jadcop._formats.expressions.interpreter import Interpreter
-from jadcop._formats.expressions.work import Work
+from jadcop._formats.expressions.work import Value, Work
 
 # Small enough that the arrays of an expression stay in the cache.
 _CHUNK = 2**15
@@ -24,11 +23,11 @@ _CHUNK = 2**15
 _CHUNK_TIMES_NODES = 2**24
 _FAILURES = (ArithmeticError, LookupError, TypeError, ValueError)
 
-_Axes = Mapping[str, Sequence[Any]]
+_Axes = Mapping[str, Sequence[Value]]
 
 
 def tabulate(
-    body: Sequence[ast.stmt], axes: _Axes, constants: Mapping[str, Any], work: Work
+    body: Sequence[ast.stmt], axes: _Axes, constants: Mapping[str, Value], work: Work
 ) -> np.ndarray:
     """The cost that a safe `body` returns for each combination of the values of `axes`."""
     shape = [len(values) for values in axes.values()]
@@ -62,14 +61,14 @@ def tabulate(
 
 
 def tabulate_trusted(
-    body: Sequence[ast.stmt], axes: _Axes, constants: Mapping[str, Any]
+    body: Sequence[ast.stmt], axes: _Axes, constants: Mapping[str, Value]
 ) -> np.ndarray:
     """Like `tabulate`, for any Python at all. The body can do whatever its user can."""
     module = ast.parse("def cost(): pass")
     assert isinstance(module.body[0], ast.FunctionDef)
     module.body[0].name, module.body[0].body = "<cost>", list(body)
     namespace = dict(constants)
-    values: dict[str, Any] = {}
+    values: dict[str, Value] = {}
     entries = []
     try:
         exec(compile(module, "<function>", "exec"), namespace)
@@ -81,13 +80,13 @@ def tabulate_trusted(
     return exact_array(entries).reshape([len(values) for values in axes.values()])
 
 
-def _packed(values: Sequence[Any]) -> np.ndarray:
+def _packed(values: Sequence[Value]) -> np.ndarray:
     if isinstance(values, range) and max(abs(values.start), abs(values.stop)) < FLOAT_EXACT:
         return np.arange(values.start, values.stop, values.step)
     return pack(values)
 
 
-def _cost(result: Any) -> float:
+def _cost(result: Value) -> float:
     if isinstance(result, numbers.Integral | np.bool_):
         return int(result)
     if not isinstance(result, numbers.Real) or result != result:
@@ -131,7 +130,7 @@ def _first_failure(
     return start, error
 
 
-def _failure(error: BaseException, values: Mapping[str, Any]) -> InputError:
+def _failure(error: BaseException, values: Mapping[str, Value]) -> InputError:
     where = ", ".join(f"{name.strip()}={quoted(value)}" for name, value in values.items())
     cause = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
     return InputError(f"at {where}: {cause:.200}" if where else f"{cause:.200}")

@@ -6,6 +6,9 @@ from typing import Any
 
 from jadcop._errors import InputError
 
+# Whatever an expression computes: one Python object, or an array with one for each table entry.
+Value = Any
+
 INTEGER_BITS = 4096
 ITEMS = 100_000  # in one string, range or collection, counting nested ones
 
@@ -50,7 +53,7 @@ def check_items(count: int) -> None:
         raise NeedsCode(f"the expression makes a range, text or list of over {ITEMS:,} items")
 
 
-def weight(value: Any) -> int:
+def weight(value: Value) -> int:
     """How many items a walk through `value` meets. Shared parts count each time."""
     if isinstance(value, str | range):
         total = 1 + len(value)

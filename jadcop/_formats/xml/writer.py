@@ -12,8 +12,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from einsum_plans._tables.numbers import is_integral
-from jadcop._formats import json as _json
+from einsum_plans._backend import is_integral
+from jadcop._formats import json as own_format
 from jadcop._formats.common.domains import as_range
 from jadcop._formats.common.messages import some, warn
 from jadcop._formats.common.numbers import plain
@@ -144,7 +144,9 @@ class _Writer:
                 run = as_range(self._values[name])
                 domain.text = f"{run[0]}..{run[-1]}" if run else " ".join(map(str, values))
                 if not numbered:
-                    self._notes.setdefault("domains", {})[known[key]] = _json.spell_values(values)
+                    self._notes.setdefault("domains", {})[known[key]] = own_format.spell_values(
+                        values
+                    )
             ElementTree.SubElement(
                 variables,
                 "variable",

@@ -9,7 +9,6 @@ import unicodedata
 from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
@@ -47,7 +46,7 @@ class Functions:
             text = f"float({text.replace('.', '')!r})"
         body = expressions.parse(text)
         names = expressions.free_names(body)
-        constants: dict[str, Any] = {
+        constants: dict[str, object] = {
             name: self._constants[name] for name in names if name in self._constants
         }
         safe = True
@@ -71,7 +70,7 @@ class Functions:
         self,
         body: list[ast.stmt],
         domains: dict[str, WrittenDomain],
-        constants: dict[str, Any],
+        constants: dict[str, object],
         safe: bool,
     ) -> np.ndarray:
         axes = {name: domain.operands for name, domain in domains.items()}

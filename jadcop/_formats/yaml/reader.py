@@ -12,7 +12,7 @@ from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.files import TextFile
 from jadcop._formats.common.messages import Place, quoted, warn
 from jadcop._formats.yaml import tree
-from jadcop._formats.yaml import values as _yaml_values
+from jadcop._formats.yaml import values as yaml_values
 from jadcop._formats.yaml.functions import Functions
 from jadcop._formats.yaml.tree import Node
 from jadcop._formats.yaml.values import WrittenDomain
@@ -114,7 +114,7 @@ class _Reader:
         if bound is None or bound.is_null:
             return Problem(sense[:3], name=name)
         with Place(f"{bound.place}: bound"):
-            return Problem(sense[:3], name=name, bound=_yaml_values.cost(bound))
+            return Problem(sense[:3], name=name, bound=yaml_values.cost(bound))
 
     def _listed_agents(self) -> Iterator[str]:
         for section in self._sections["agents"]:
@@ -148,7 +148,7 @@ class _Reader:
         agent = fields["agent"].text("agent") if "agent" in fields else self._hosts.get(name)
         if "agent" in fields and self._lists_agents and agent not in self._agents:
             warn("its agent is missing from the agents section")
-        if "noise_level" in fields and _yaml_values.value(fields["noise_level"]):
+        if "noise_level" in fields and yaml_values.value(fields["noise_level"]):
             warn("noise_level is random, and is ignored")
         self._agents.add(agent or name)
         self._variables[name] = self._domain(fields)
@@ -183,7 +183,7 @@ class _Reader:
                 _required(fields, "values")
             axes = [self._externals.get(name) or (self._variables[name], -1) for name in names]
             domains, fixed = [domain for domain, _ in axes], [index for _, index in axes]
-            table = _yaml_values.extensional(fields, names, domains, fixed)
+            table = yaml_values.extensional(fields, names, domains, fixed)
         else:
             raise InputError(f"its type must be intention or extensional, not {quoted(kind)}")
         self._builder.add_cost(place, scope, table, owner)

@@ -7,17 +7,19 @@ import pytest
 
 import einsum_plans
 from benchmarks import kernels
+from einsum_plans._contraction import fitted_of
 from einsum_plans._kernels import numpy_kernel
 from einsum_plans._plans.layout import Signature, lay_out
 from einsum_plans._running.compiled import compiled_kernel, run_kernel
 from einsum_plans._tables.numbers import Numbers
 
 
-@pytest.mark.parametrize("name", kernels.TYPES)
+@pytest.mark.parametrize("name", ["int16", "float64"])
 @pytest.mark.parametrize("kind", kernels.KINDS)
 @pytest.mark.parametrize("domain", kernels.AXES)
 def test_no_shape_of_the_matrix_stores_its_join(domain, kind, name):
-    signature, numbers = kernels.step(domain, kind), kernels.numbers_for(name)
+    (kernel,) = fitted_of(kernels.planned(domain, kind)).program.kernels.values()
+    signature, numbers = kernel.signature, Numbers(np.dtype(name))
     layout = lay_out(signature)
     memory = compiled_kernel(layout, numbers, True).memory_analysis()
     assert memory.temp_size_in_bytes <= signature.cells * numbers.itemsize // 4

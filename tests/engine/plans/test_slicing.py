@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import einsum_plans
-from einsum_plans._plans.memory import _free_in_container
+from einsum_plans._contraction import fitted_of
 from einsum_plans._plans.program import lower
 from einsum_plans._plans.slicing import slice_network
+from einsum_plans._running.free_memory import _free_in_container
+from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.host import Host
 from einsum_plans._tables.network import Draft, assemble, eliminate_in_order
 from einsum_plans._tables.numbers import encode
@@ -34,12 +36,12 @@ def test_any_slicing_and_recomputation_match_the_definition(jit, seeds):
         loops += len(program.levels)
         encoded, watch = encode(tables), CountingWatch()
         expected = by_definition(scopes, sizes, output, tables)
-        answer = Host(program, encoded.numbers, encoded.tables, jit, watch).contract()
+        answer = Host(program, encoded.numbers, encoded.tables, Hardware(jit), watch).contract()
         assert watch.work == sliced.cells
         spread = answer.reshape([sizes[x] if x in sliced.axes[-1] else 1 for x in output])
         assert (spread.astype(int) + encoded.offset == expected).all()
         if not output:
-            _, index = Host(program, encoded.numbers, encoded.tables, jit).argmin()
+            _, index = Host(program, encoded.numbers, encoded.tables, Hardware(jit)).argmin()
             assert total_at(scopes, tables, index) == expected
     assert loops >= len(seeds)
 
@@ -77,7 +79,7 @@ def test_a_large_joint_elimination_streams(jit):
     program = lower(assemble(scopes, sizes, [Draft(tuple(range(len(scopes))), tuple(sizes))]))
     assert program.levels
     encoded = encode(tables)
-    total, index = Host(program, encoded.numbers, encoded.tables, jit).argmin()
+    total, index = Host(program, encoded.numbers, encoded.tables, Hardware(jit)).argmin()
     expected = einsum_plans.plan(scopes, sizes)(*tables)
     assert encoded.decode(total) == total_at(scopes, tables, index) == expected
 
@@ -87,7 +89,7 @@ def test_a_device_loop_returns_for_its_time_limit():
     program = lower(assemble(scopes, sizes, [Draft(tuple(range(len(scopes))), tuple(sizes))]))
     encoded = encode(tables)
     with pytest.raises(OutOfTime):
-        Host(program, encoded.numbers, encoded.tables, True, Watch(0.1)).argmin()
+        Host(program, encoded.numbers, encoded.tables, Hardware(True), Watch(0.1)).argmin()
 
 
 def test_a_plan_without_a_limit_fits_what_is_free_when_it_is_called(monkeypatch):
@@ -95,9 +97,9 @@ def test_a_plan_without_a_limit_fits_what_is_free_when_it_is_called(monkeypatch)
     order = sorted(sizes)
     plan = einsum_plans.plan(scopes, sizes, order=order, jit=False)
     expected = plan(*tables)
-    monkeypatch.setattr("einsum_plans._plan._ALWAYS_FITS", 0)
-    monkeypatch.setattr("einsum_plans._plan.default_limit", lambda: plan.peak_bytes // 3)
-    assert plan._fitting() is not plan._program
+    monkeypatch.setattr("einsum_plans._contraction._ALWAYS_FITS", 0)
+    monkeypatch.setattr("einsum_plans._contraction.default_limit", lambda: plan.peak_bytes // 3)
+    assert plan._fitting() is not fitted_of(plan).program
     assert plan.argmin(*tables)[0] == expected
 
 
@@ -108,7 +110,7 @@ def test_a_long_strip_is_recomputed_rather_than_sliced():
     tables = np.random.default_rng(0).random((len(scopes), 8, 8))
     whole = einsum_plans.plan(scopes, sizes, order=cells)
     lean = einsum_plans.plan(scopes, sizes, (), cells, whole.peak_bytes // 12, jit=False)
-    assert lean._program.halves
+    assert fitted_of(lean).program.halves
     assert lean.extra_work == 1
     optimum, index = lean.argmin(*tables)
     assert total_at(scopes, tables, index) == pytest.approx(float(optimum), abs=1e-9)

@@ -1,9 +1,5 @@
-import os
 import re
 import stat
-import subprocess
-import sys
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -14,16 +10,18 @@ from einsum_plans._kernels import xla_kernel
 from einsum_plans._plans.layout import Signature, lay_out
 from einsum_plans._plans.program import lower
 from einsum_plans._running import traced
-from einsum_plans._running.batches.blocks import Block, Packing
+from einsum_plans._running.batches.packing import Block, Packing
 from einsum_plans._running.batches.sharded import block_function
 from einsum_plans._running.compiled import exactly_on
 from einsum_plans._tables.numbers import Numbers, narrowest
 from jadcop import generators
+from jadcop._plan import blueprint_of
 from tests.helpers.draws import assert_optimal, draw, small_problem
+from tests.helpers.processes import run_python
 
 SHARDED = """
 import jax, jadcop
-from einsum_plans._running.batches import sharded as sharded
+from einsum_plans._running.batches import sharded
 from tests.helpers.draws import assert_optimal, draw, small_problem
 
 used, wait = [], sharded.Running.wait
@@ -56,18 +54,6 @@ print(sum(event.endswith("cache_hits") for event in events))
 """
 
 
-def run_python(code, *arguments, **environment):
-    done = subprocess.run(
-        [sys.executable, "-c", code, *arguments],
-        env={**os.environ, **environment},
-        cwd=Path(__file__).parents[3],
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 def test_batches_and_slices_are_sharded_over_cpu_devices():
     run_python(SHARDED, JAX_NUM_CPU_DEVICES="3", JAX_PLATFORMS="cpu")
 
@@ -94,21 +80,20 @@ def custom_calls_for_cuda(function, arguments):
 
 
 @pytest.mark.parametrize("numbers", [narrowest(1000), Numbers(np.dtype(np.float64))])
-def test_kernels_slices_and_batches_lower_for_cuda_without_callbacks(numbers, monkeypatch):
-    # The kernels ask which back end they are traced for.
-    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-
+def test_kernels_slices_and_batches_lower_for_cuda_without_callbacks(numbers):
     def shapes(sizes):
         return [jax.ShapeDtypeStruct(shape, numbers.dtype) for shape in sizes]
 
-    layout = lay_out(Signature((64, 32, 32), 1, ((0, 1), (0, 2))))
+    layout = lay_out(Signature((64, 32, 32), 1, ((0, 1), (0, 2))), is_serial=False)
     kernel = jax.jit(lambda *operands: xla_kernel.join_min(layout, numbers, operands))
     assert not custom_calls_for_cuda(kernel, shapes([(2048,), (2048,)]))
 
     problem = generators.random_adcop(6, 1.0, 6)
-    program = jadcop.plan(problem, "bucket", memory_limit="16KB")._engine._program
+    program = blueprint_of(
+        jadcop.plan(problem, "bucket", memory_limit="16KB")
+    ).elimination.fitted.program
     assert program.levels
-    sliced = jax.jit(lambda *tables: traced.argmin(program, numbers, tables))
+    sliced = jax.jit(lambda *tables: traced.argmin(program, numbers, tables, "gpu"))
     assert not custom_calls_for_cuda(sliced, shapes(cost.table.shape for cost in problem.costs))
 
     block = Block(2, 16, tuple(jax.devices("cpu")[:1]))

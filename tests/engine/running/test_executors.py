@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import pytest
 
 import jadcop
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._running.workers import Workers
 from einsum_plans._watch import Watch
 from jadcop import generators
@@ -51,7 +52,7 @@ def test_threads_share_one_compilation(threads, compilations):
         (generators.random_adcop(8, 0.9, 4), {"algorithm": "bucket", "memory_limit": "12KB"}),
         (generators.random_adcop(8, 0.6, 3), {"algorithm": "rmb-asymdpop-tsps", "kmb": 2}),
         (generators.random_adcop(14), {"algorithm": "bucket", "jit": False}),
-        (generators.random_adcop(20, 0.3), {}),
+        (generators.random_adcop(20, 0.3), {"algorithm": "filtered"}),
     ],
 )
 def test_one_large_or_sliced_problem_is_spread(threads, problem, options):
@@ -63,9 +64,8 @@ def test_one_large_or_sliced_problem_is_spread(threads, problem, options):
 @pytest.mark.parametrize(
     "algorithm", ["bucket", "filtered", "asymdpop-tsps", "peav-dpop", "mb-dpop"]
 )
-def test_slices_of_any_kind_of_problem(threads, algorithm, monkeypatch):
-    monkeypatch.setattr("jadcop._solve.WORTH_SENDING", 0)
-    monkeypatch.setattr("einsum_plans._running.spreading.WORTH_SENDING", 0)
+def test_slices_of_any_kind_of_problem(threads, algorithm, monkeypatch, tune):
+    tune(LIMITS, sending_cells=0)
     monkeypatch.setattr("einsum_plans._running.spreading._MOST_SLOWDOWN", 100)
     for seed in range(25):
         problem = random_problem(seed, 6)

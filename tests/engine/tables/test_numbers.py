@@ -4,8 +4,8 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+from einsum_plans._display import format_bytes, format_count, parse_bytes
 from einsum_plans._tables.numbers import as_table, encode
-from einsum_plans._units import format_bytes, format_count, parse_bytes
 
 
 @pytest.mark.parametrize(

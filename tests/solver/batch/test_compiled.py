@@ -9,9 +9,10 @@ import pytest
 import jadcop
 from einsum_plans._plans.layout import lay_out
 from einsum_plans._plans.program import lower
-from einsum_plans._running.batches.blocks import Packing
+from einsum_plans._running.batches.packing import Packing
 from einsum_plans._running.batches.sharded import block_function
 from jadcop import generators
+from jadcop._plan import blueprint_of
 from tests.helpers.draws import assert_optimal, draw, member, small_problem
 from tests.helpers.oracle import KINDS, random_problem
 
@@ -101,7 +102,9 @@ def test_a_polished_order_copies_less_and_stays_exact():
     problem = generators.random_adcop(14)
 
     def copied(plan):
-        kernels = lower(Packing(plan._engine._program.network).packed).kernels.values()
+        kernels = lower(
+            Packing(blueprint_of(plan).elimination.fitted.network).packed
+        ).kernels.values()
         return sum(lay_out(kernel.signature).scratch for kernel in kernels)
 
     plan = jadcop.compile(problem).plan

@@ -86,7 +86,7 @@ def test_the_network_means_the_problem_and_costs_what_the_search_thinks(algorith
         assert same_cost(total, optimum)
         assert visited == found.network.cells
         # One more cell adds up the totals of separate components.
-        assert visited - found.layout.price().cells in (0, 1)
+        assert visited - found.arrangement.price().cells in (0, 1)
 
 
 @pytest.mark.parametrize("algorithm", DISTRIBUTED)

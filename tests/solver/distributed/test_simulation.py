@@ -61,7 +61,7 @@ def test_the_seed_changes_the_order_of_delivery_and_nothing_else(algorithm):
 def test_agents_do_not_read_the_central_plans():
     problem = random_adcop(7, 0.5, 2)
     found = schedule(problem, "rmb-asymdpop-tsps", kmb=2, itemsize=2)
-    del found.layout.plans, found.layout.roles, found.layout.clusters
+    del found.arrangement.plans, found.arrangement.roles, found.arrangement.clusters
     encoded = encode([cost.table for cost in problem.costs], keep_zero=True)
     run = simulate(found, problem, encoded)
     assert encoded.decode(run.total) == brute_force(problem)

@@ -12,6 +12,7 @@ import pytest
 import einsum_plans
 import jadcop
 from jadcop import generators
+from jadcop._plan import blueprint_of
 from jadcop._plots.steps import memory_profile
 
 MBES = "asymdpop-tsps-mbes"
@@ -54,7 +55,7 @@ def test_a_tree_shows_messages_and_eliminations():
 def test_a_tree_names_its_clusters(agents):
     problem = generators.random_adcop(agents, density=1, domain=2)
     plan = jadcop.plan(problem, "rmb-dpop", kmb=agents - 2, tree="max-degree")
-    (cluster,) = plan._schedule.clusters
+    (cluster,) = blueprint_of(plan).schedule.clusters
     figure = plan.draw()
     assert f"cluster under {cluster.root}, cycle cut {cluster.cycle_cut[0]}" in texts(figure)
     assert_legible(figure)
@@ -112,8 +113,9 @@ def test_a_comparison_shows_medians_and_failures():
 )
 def test_the_memory_curve_reaches_the_plans_peak(options):
     plan = jadcop.plan(generators.sensor_grid(4, domain=6), **options)
-    forward, backward = memory_profile(plan._engine)
-    assert len(forward) == len(plan._engine.steps)
+    fitted = blueprint_of(plan).elimination.fitted
+    forward, backward = memory_profile(fitted)
+    assert len(forward) == len(fitted.network.steps)
     assert max(forward + backward) == plan.metrics.peak_bytes
 
 

@@ -1,20 +1,28 @@
-"""The Plan: a contraction that knows its cost before it runs."""
+"""`plan` and its `Plan`: a contraction that knows its cost before it runs."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 
+import numpy as np
+from numpy.typing import DTypeLike
+
+from einsum_plans._display import format_bytes, format_count, parse_bytes
+from einsum_plans._orders import Order
+from einsum_plans._orders.planner import Planner
 from einsum_plans._plans.dispatch import Jit
 from einsum_plans._plans.fitted import Fitted
-from einsum_plans._plans.program import Program
-from einsum_plans._plans.report import html_plan, step_rows, text_table
+from einsum_plans._plans.program import Program, lower
 from einsum_plans._plans.slicing import fit
 from einsum_plans._running.free_memory import default_limit
+from einsum_plans._running.hardware import check_jit
+from einsum_plans._tables.checks import check_semiring, check_structure
 from einsum_plans._tables.network import Label, Scope, Step
 from einsum_plans._tables.numbers import Array
-from einsum_plans._units import format_bytes, format_count
+from einsum_plans._watch import Watch
 
 _ALWAYS_FITS = 1 << 26
 
@@ -97,10 +105,10 @@ class Plan:
         return f"<Plan: {self._fitted.headline(self.semiring)}>"
 
     def __str__(self) -> str:
-        return f"{text_table(self._summary())}\n\n{text_table(step_rows(self._fitted.network))}"
+        return self._fitted.as_text(self._summary())
 
     def _repr_html_(self) -> str:
-        return html_plan(self._summary(), self._fitted.network)
+        return self._fitted.as_html(self._summary())
 
     def _summary(self) -> list[tuple[str, str]]:
         totals = [
@@ -123,6 +131,40 @@ class Plan:
         if self._has_limit or self.peak_bytes < _ALWAYS_FITS:
             return self._fitted.program
         return fit([self._fitted.network], self._fitted.itemsize, default_limit())
+
+
+def plan(
+    scopes: Iterable[Iterable[Label]],
+    sizes: Mapping[Label, int],
+    output: Iterable[Label] = (),
+    order: Order = "auto",
+    memory_limit: int | str | None = None,
+    *,
+    semiring: str = "min-plus",
+    dtype: DTypeLike = np.float64,
+    jit: Jit = "auto",
+    seed: int = 0,
+) -> Plan:
+    """Plan the contraction of tables over `scopes`, keeping the labels of `output`.
+
+    `order` is a name, a sequence of labels, or a function of scopes and sizes that returns one.
+    The plan is sliced to fit `memory_limit`, counting entries of `dtype`. Without one it is the
+    same on every machine, and is sliced when called if it exceeds a safe share of the free memory.
+    `jit` is "auto", True to send every step through XLA, or False for NumPy.
+    """
+    check_semiring(semiring)
+    check_jit(jit)
+    listed, kept = tuple(map(tuple, scopes)), tuple(output)
+    check_structure(listed, sizes, kept)
+    sizes = {label: int(size) for label, size in sizes.items()}
+    networks = Planner(listed, sizes, kept, order, seed, Watch()).networks()
+    whole = next(networks)
+    itemsize = np.dtype(dtype).itemsize
+    if memory_limit is None:
+        program = lower(whole)
+    else:
+        program = fit(itertools.chain([whole], networks), itemsize, parse_bytes(memory_limit))
+    return Plan(Fitted(program, itemsize, whole), memory_limit is not None, semiring, jit)
 
 
 def fitted_of(plan: Plan) -> Fitted:

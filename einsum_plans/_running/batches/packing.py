@@ -5,25 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Protocol
 
 import numpy as np
 
-from einsum_plans._plans.cost_model import HOST, DeviceRates
+from einsum_plans._plans.cost_model import HOST, DeviceRates, rates_for
 from einsum_plans._plans.dispatch import as_float
 from einsum_plans._plans.memory import peak_bytes
 from einsum_plans._plans.program import Program
 from einsum_plans._plans.slicing import fit, fit_if_cheap
+from einsum_plans._running.batches.block import Block
+from einsum_plans._running.devices import Device
 from einsum_plans._tables.network import Network, assemble
 from einsum_plans._tables.numbers import Encoded, Numbers, encode, narrowest
 
 # A narrower type would save little, and cost a compilation when a draw outgrows it.
 NARROWEST = narrowest(1 << 8)
-# On a CPU, the members that run side by side should fit in the cache together.
-_CACHE_BYTES = 1 << 21
-_MOST_CPU_LANES = 32
-# An accelerator takes the least of these that holds the batch, so it compiles few sizes.
-_ACCELERATOR_LANES = (16, 256, 4096, 65536)
 # A block is what one call takes: enough to hide the call, and little enough to interrupt.
 _BLOCK_ENTRIES = 1 << 21
 _BLOCK_CELLS = 1 << 31
@@ -32,16 +29,9 @@ _MOST_ROUNDS = 64
 _MEMORY_MARGIN = 2
 
 
-class Block(NamedTuple):
-    """Each device runs up to `rounds` rounds in a call, with `lanes` members side by side."""
-
-    rounds: int
-    lanes: int
-    devices: tuple[Any, ...]
-
-    @property
-    def members(self) -> int:
-        return self.rounds * self.lanes * len(self.devices)
+class Started(Protocol):
+    def wait(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each member's optimum, and its index for each label of the network's `sizes`."""
 
 
 class Packing:
@@ -97,11 +87,17 @@ class Batched:
     """A network fitted to a number type and a memory limit, and compiled for JAX's `devices`."""
 
     def __init__(
-        self, network: Network, numbers: Numbers, memory: int, devices: Sequence[Any], members: int
+        self,
+        network: Network,
+        numbers: Numbers,
+        memory: int,
+        devices: Sequence[Device],
+        members: int,
     ):
         """`members` is the size of the whole batch, which only an accelerator's block follows."""
         self._packing, self._numbers = Packing(network), numbers
-        on_cpu = devices[0].platform == "cpu"
+        rates = rates_for(devices[0].platform)
+        on_cpu = rates.is_serial
         packed, itemsize = self._packing.packed, numbers.itemsize
         # CPU devices share one memory.
         share = memory // _MEMORY_MARGIN // (len(devices) if on_cpu else 1)
@@ -110,10 +106,10 @@ class Batched:
         if on_cpu:
             devices = devices[: max(memory // needed, 1)]
             memory //= len(devices)
-            lanes = min(_MOST_CPU_LANES, _MEMORY_MARGIN * _CACHE_BYTES // needed)
+            lanes = min(rates.batch_lanes[-1], _MEMORY_MARGIN * HOST.cache_bytes // needed)
         else:
             each = math.ceil(members / len(devices))
-            lanes = next((n for n in _ACCELERATOR_LANES if n >= each), _ACCELERATOR_LANES[-1])
+            lanes = next((n for n in rates.batch_lanes if n >= each), rates.batch_lanes[-1])
         lanes = _power_of_two(min(lanes, memory // 2 // needed))
         # The host holds a block's tables too: in 64 bits, encoded, and packed.
         entries = min(_BLOCK_ENTRIES, memory // 2 // (8 + 3 * numbers.itemsize))
@@ -121,7 +117,7 @@ class Batched:
         most = min(entries // given, _BLOCK_CELLS // self.program.network.cells)
         self.block = Block(_power_of_two(min(most // lanes, _MOST_ROUNDS)), lanes, tuple(devices))
 
-    def start(self, tables: Sequence[np.ndarray], members: int) -> Any:
+    def start(self, tables: Sequence[np.ndarray], members: int) -> Started:
         """Start on at most a block of encoded members. The result's `wait` gives the answers."""
         from einsum_plans._running.batches.sharded import Running
 

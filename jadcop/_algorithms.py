@@ -1,0 +1,53 @@
+"""Every algorithm by name: its family, and the options that act on it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+from einsum_plans._backend import METHODS
+from jadcop._distributed.inference.variants import VARIANTS
+from jadcop._errors import InputError
+from jadcop._model.options import Keywords, Options, options_from
+
+
+class Algorithm(NamedTuple):
+    """`parameters` are the options that act on this algorithm, but not on every one."""
+
+    family: Literal["central", "inference"]
+    parameters: frozenset[str]
+
+    @property
+    def has_agents(self) -> bool:
+        return self.family != "central"
+
+
+_OF_AGENTS = frozenset({"tree", "agent_memory", "simulate"})
+ALGORITHMS = {
+    **{name: Algorithm("central", frozenset({"order"})) for name in METHODS},
+    **{name: Algorithm("inference", _OF_AGENTS | own.parameters) for name, own in VARIANTS.items()},
+}
+PARAMETERS = frozenset().union(*(algorithm.parameters for algorithm in ALGORITHMS.values()))
+
+
+def check_options(keywords: Keywords) -> Options:
+    """A caller's options, with `auto` settled where they call for agents."""
+    options = options_from(keywords)
+    name = options.algorithm
+    if not isinstance(name, str) or name not in ALGORITHMS:
+        raise InputError(f"unknown algorithm {name!r}; the algorithms are {', '.join(ALGORITHMS)}")
+    if name == "auto":
+        return replace(options, algorithm=_for_auto(options))
+    for option in ("simulate", "agent_memory"):
+        if getattr(options, option) and not ALGORITHMS[name].has_agents:
+            raise InputError(
+                f"{name} is a central algorithm and has no agents; "
+                f"drop {option} or choose a distributed one, such as asymdpop-tsps-mbes"
+            )
+    return options
+
+
+def _for_auto(options: Options) -> str:
+    if options.agent_memory is not None or (options.simulate and options.kmb is not None):
+        return "rmb-asymdpop-tsps"
+    return "asymdpop-tsps-mbes" if options.simulate or options.tree != "search" else "auto"

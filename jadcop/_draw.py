@@ -1,0 +1,41 @@
+"""`draw`: a picture of anything that has one."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import einsum_plans
+from einsum_plans._backend import fitted_of
+from jadcop._compare import Comparison
+from jadcop._errors import InputError
+from jadcop._model.problem import Problem
+from jadcop._model.result import Result
+from jadcop._plan import Plan
+from jadcop._plots import picture
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def draw(
+    thing: Problem | Plan | einsum_plans.Plan | Result | Comparison,
+    kind: str | None = None,
+    *,
+    title: str | None = None,
+    assignment: Mapping[str, Hashable] | None = None,
+    metrics: str | Sequence[str] | None = None,
+) -> Figure:
+    """A new matplotlib figure, which pyplot does not know of. Keep it with `figure.savefig`.
+
+    A problem has the kind "graph". A plan has "steps" and "graph", a result "values", and with a
+    distributed algorithm both have "tree" and "agents". A comparison has "strategies".
+    `assignment` writes values into a graph or a tree; `metrics` picks a comparison's columns.
+    """
+    if isinstance(thing, Plan | Comparison):
+        return thing.draw(kind, title=title, assignment=assignment, metrics=metrics)
+    if isinstance(thing, einsum_plans.Plan):
+        return picture(fitted_of(thing), kind, title, assignment, metrics)
+    if isinstance(thing, Problem | Result):
+        return picture(thing, kind, title, assignment, metrics)
+    raise InputError(f"draw takes a problem, a plan, a result or a comparison, not {thing!r:.60}")

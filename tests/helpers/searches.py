@@ -1,0 +1,84 @@
+"""Problems that make a search work, as scopes and tables; and a clock that can be stopped."""
+
+import contextlib
+import math
+from unittest import mock
+
+import numpy as np
+
+import einsum_plans
+from einsum_plans._tables.numbers import as_table
+from einsum_plans._watch import OutOfTime, Watch
+from tests.helpers.contractions import total_at
+from tests.helpers.oracle import random_table
+
+
+def clique_tree(seed, kind, count=26):
+    """Small cliques glued in a tree, so that the bucket tree has side branches."""
+    rng = np.random.default_rng(seed)
+    sizes = {v: int(rng.integers(2, 5)) for v in range(count)}
+    cliques, scopes = [(0, 1, 2)], [(0, 1), (1, 2), (0, 2)]
+    for v in range(3, count):
+        base = cliques[rng.integers(len(cliques))] if rng.random() < 0.95 else ()
+        others = [int(u) for u in rng.permutation(base)[:3]]
+        cliques.append((*others, v))
+        scopes += [(v, u) for u in others] + [(v,)]
+    tables = []
+    for scope in scopes:
+        own = kind if kind != "hard" or rng.random() < 0.3 else "small"
+        tables.append(as_table(random_table(rng, [sizes[v] for v in scope], own)))
+    return scopes, sizes, tables
+
+
+def tangle(seed, kind, count=9, arities=(2, 2, 2, 3)):
+    """Dense, so that no variable goes without branching. Domains and arities are mixed."""
+    rng = np.random.default_rng(seed)
+    sizes = {v: int(rng.integers(2, 6)) for v in range(count)}
+    scopes = [
+        tuple(rng.permutation(count)[: rng.choice(arities)].tolist()) for _ in range(8 * count)
+    ]
+    tables = []
+    for scope in scopes:
+        is_plain = kind == "hard" and rng.random() < 0.92
+        table = random_table(rng, [sizes[v] for v in scope], "small" if is_plain else kind)
+        if kind in ("real", "huge") and rng.random() < 0.85:
+            table = np.where(table == math.inf, 1, table)
+        tables.append(as_table(table))
+    return scopes, sizes, tables
+
+
+def optimum_of(scopes, sizes, tables):
+    """By plain elimination, which other tests hold to the definition."""
+    return np.asarray(einsum_plans.plan(scopes, sizes, jit=False)(*tables)).item()
+
+
+def assert_minimum(found, scopes, sizes, tables):
+    expected = optimum_of(scopes, sizes, tables)
+    if expected == math.inf:
+        assert found.status == "infeasible"
+        return
+    slack = 1e-11 if any(t.dtype.kind == "f" and (t != t.round()).any() for t in tables) else 0
+    exact = [t if slack else np.vectorize(_whole, "O")(t) for t in tables]
+    assert found.status == "optimal"
+    assert abs(found.value - expected) <= slack
+    assert abs(total_at(scopes, exact, found.index) - expected) <= slack
+
+
+def _whole(entry):
+    return entry if entry == math.inf else int(entry)
+
+
+@contextlib.contextmanager
+def stopping_after(ticks):
+    """Every watch runs out of time at this tick."""
+    left = [ticks]
+    tick = Watch.tick
+
+    def counted(watch, work=0):
+        left[0] -= 1
+        if left[0] < 0:
+            raise OutOfTime
+        tick(watch, work)
+
+    with mock.patch.object(Watch, "tick", counted):
+        yield
