@@ -7,21 +7,29 @@ or what is listed here, and nothing else. None of this is public, and none of it
 from einsum_plans import _display as display
 from einsum_plans._contraction import fitted_of
 from einsum_plans._errors import warning_category
-from einsum_plans._minimize import proven, unproven
 from einsum_plans._orders import ORDER_NAMES, Order
+from einsum_plans._orders.trees import Trees
 from einsum_plans._plans import cost_model
 from einsum_plans._plans.dispatch import Jit
 from einsum_plans._plans.fitted import Fitted
 from einsum_plans._running.batches.runner import BatchRunner, runner_for
 from einsum_plans._running.cache import use_cache
 from einsum_plans._running.devices import DeviceOption
-from einsum_plans._running.elimination import Elimination, fit_elimination, unfitted
+from einsum_plans._running.elimination import (
+    Elimination,
+    Unlisted,
+    fit_elimination,
+    refusal_with_time,
+    unfitted,
+    warn_if_long,
+)
 from einsum_plans._running.forgetting import forget_compiled
 from einsum_plans._running.hardware import Hardware, checked_hardware
 from einsum_plans._running.joining import best_values, join
 from einsum_plans._running.spreading import argmin
 from einsum_plans._running.workers import Executor, Workers
 from einsum_plans._search.methods import METHODS, SEARCHES, OrderRequest, planned, seconds_alone
+from einsum_plans._search.solution import proven, reason_for, unproven
 from einsum_plans._tables.checks import check_time_limit
 from einsum_plans._tables.network import Draft, Network, assemble
 from einsum_plans._tables.numbers import Encoded, Numbers, as_table, is_integral
@@ -62,7 +70,11 @@ __all__ = [  # noqa: RUF022
     "assemble",
     "fit_elimination",
     "unfitted",
+    "Trees",
     "Elimination",
+    "Unlisted",
+    "refusal_with_time",
+    "warn_if_long",
     "Fitted",
     "fitted_of",
     # Running a plan: once, or for a batch. And from a total to a Solution.
@@ -72,6 +84,7 @@ __all__ = [  # noqa: RUF022
     "seconds_alone",
     "proven",
     "unproven",
+    "reason_for",
     # Single steps, for agents that work out their own.
     "Table",
     "join",

@@ -77,3 +77,13 @@ def html_text(text: str) -> str:
 
 def html_folded(title: str, content: str) -> str:
     return f"<details><summary>{html_text(title)}</summary>{content}</details>"
+
+
+def format_seconds(seconds: float) -> str:
+    if seconds < 0.9995:
+        return f"{seconds * 1000:.3g} ms"
+    for unit, length in (("years", 365 * 86_400), ("days", 86_400), ("hours", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            amount = f"{seconds / length:.3g}".replace("e+", "e")
+            return f"{'over 1e80' if seconds / length > 1e80 else amount} {unit}"
+    return f"{seconds:.3g} s"

@@ -27,7 +27,8 @@ class Watch:
     """
 
     def __init__(self, time_limit: float | None = None, report: Report | None = None):
-        self._deadline = math.inf if time_limit is None else time.monotonic() + time_limit
+        self._start = time.monotonic()
+        self._deadline = math.inf if time_limit is None else self._start + time_limit
         self._report, self._report_due = report, 0.0
         self._is_done: Callable[[], bool] | None = None
         self.standing: Callable[[], str] | None = None
@@ -37,6 +38,14 @@ class Watch:
     def remaining(self) -> float:
         """Seconds until the time limit."""
         return self._deadline - time.monotonic()
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
+
+    @property
+    def time_limit(self) -> float:
+        return self._deadline - self._start
 
     @property
     def is_limited(self) -> bool:

@@ -1,25 +1,27 @@
-"""From a problem and its options to a plan that fits."""
+"""From a problem and its options to all that is known before it is solved."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 from einsum_plans._backend import (
     SEARCHES,
     Elimination,
     Objective,
     OrderRequest,
+    Unlisted,
     Watch,
+    cost_model,
     display,
     fit_elimination,
     objective_of,
     planned,
+    refusal_with_time,
     unfitted,
 )
 from jadcop._algorithms import ALGORITHMS
-from jadcop._distributed.inference import Schedule, Traffic, schedule
+from jadcop._distributed.inference import Schedule, TooWide, Traffic, schedule
 from jadcop._errors import InputError
 from jadcop._model.options import Options
 from jadcop._model.problem import Problem, sizes_of
@@ -30,71 +32,57 @@ PRUNED = "these are plain elimination's figures; a search prunes them"
 
 @dataclass(frozen=True, eq=False)
 class Blueprint:
-    """All that is known of a solve before it starts. A central algorithm has no `schedule`."""
+    """`refusal` says why a solve would be refused, and `seconds` is its predicted time.
+
+    A central algorithm has no `schedule`, and a plan too wide to list has no `elimination`.
+    """
 
     algorithm: str
     problem: Problem
-    elimination: Elimination
-    schedule: Schedule | None
-
-    @cached_property
-    def metrics(self) -> Metrics:
-        return self.metrics_with(self.schedule.traffic if self.schedule else None)
-
-    @property
-    def pseudo_tree(self) -> dict[str, str | None] | None:
-        return self.schedule.pseudo_tree if self.schedule else None
+    metrics: Metrics
+    order: tuple[str, ...]
+    seconds: float | None
+    refusal: str | None = None
+    elimination: Elimination | None = None
+    schedule: Schedule | None = None
+    pseudo_tree: dict[str, str | None] | None = None
 
     @property
     def kmb(self) -> int | None:
         return self.schedule.kmb if self.schedule else None
 
     @property
-    def order(self) -> tuple[str, ...]:
-        variables = self.problem.variables
-        listed = [str(label) for label in self.elimination.fitted.order if label in variables]
-        return tuple(dict.fromkeys([*listed, *variables]))
-
-    @property
-    def refusal(self) -> str | None:
-        """Why a solve would be refused, if it would be."""
-        if self.elimination.refusal is None:
-            return None
-        advice = (
-            "rmb-asymdpop-tsps with a small kmb, the algorithm auto" if self.schedule else "auto"
-        )
-        return f"{self.algorithm} {self.elimination.refusal}. Try {advice} or a higher memory limit"
+    def note(self) -> tuple[str, str] | None:
+        """A heading and a remark, if the figures need one."""
+        if self.algorithm in SEARCHES:
+            return "note", PRUNED
+        if self.refusal:
+            return "too large", self.refusal
+        slicing = self.elimination and self.elimination.fitted.slicing
+        return ("sliced", slicing) if slicing else None
 
     def summary(self) -> list[tuple[str, str]]:
         rows = [("algorithm", self.algorithm)]
         if self.kmb is not None:
             rows.append(("kmb", str(self.kmb)))
         rows += metric_rows(self.metrics)
-        if self.algorithm in SEARCHES:
-            rows.append(("note", PRUNED))
-        elif self.refusal:
-            rows.append(("too large", self.refusal))
-        elif slicing := self.elimination.fitted.slicing:
-            rows.append(("sliced", slicing))
-        return rows
+        if self.seconds is not None:
+            rows.append(("predicted time", display.format_seconds(self.seconds)))
+        return [*rows, self.note] if self.note else rows
 
-    def metrics_with(
-        self,
-        traffic: Traffic | None,
-        loss: float | None = None,
-        losses: Mapping[str, float] | None = None,
-    ) -> Metrics:
-        """The kernels' figures, with predicted or counted traffic and the loss of privacy."""
-        fitted = self.elimination.fitted
-        own = (fitted.network.width, fitted.network.cells, fitted.peak_bytes)
-        if traffic is None:
-            return Metrics(*own)
-        agents = {
-            name: AgentMetrics(**asdict(share), privacy_loss=(losses or {}).get(name))
-            for name, share in traffic.per_agent.items()
-        }
-        totals = {name: value for name, value in vars(traffic).items() if name != "per_agent"}
-        return Metrics(*own, **totals, privacy_loss=loss, per_agent=agents)
+
+def with_traffic(
+    metrics: Metrics,
+    traffic: Traffic,
+    loss: float | None = None,
+    losses: Mapping[str, float] | None = None,
+) -> Metrics:
+    """With predicted or counted traffic, and the loss of privacy."""
+    agents = {
+        name: AgentMetrics(**vars(share), privacy_loss=(losses or {}).get(name))
+        for name, share in traffic.per_agent.items()
+    }
+    return replace(metrics, **{**vars(traffic), "per_agent": agents}, privacy_loss=loss)
 
 
 def check_problem(problem: object) -> None:
@@ -124,31 +112,73 @@ def blueprint_for(problem: Problem, options: Options, watch: Watch, members: int
         return _distributed(problem, options, watch)
     objective, request = objective_for(problem), OrderRequest(options.order, options.seed, members)
     algorithm, found = planned(options.algorithm, objective, request, options.hardware, watch)
-    return Blueprint(algorithm, problem, found, None)
+    seconds = found.seconds(options.hardware)
+    return _priced(algorithm, problem, found, seconds, objective, "auto", watch)
 
 
 def _distributed(problem: Problem, options: Options, watch: Watch) -> Blueprint:
     # Agents send their costs as they are, so that a zero in a message is a real zero.
     objective, hardware = objective_for(problem, keep_zero=True), options.hardware
-    found = schedule(
-        problem,
-        options.algorithm,
-        kp=options.kp,
-        ke=options.ke,
-        kmb=options.kmb,
-        tree=options.tree,
-        agent_memory=options.agent_memory,
-        seed=options.seed,
-        itemsize=objective.encoded.numbers.itemsize,
-        watch=watch,
-    )
+    advice = "rmb-asymdpop-tsps with a small kmb, the algorithm auto"
+    try:
+        found = schedule(
+            problem,
+            options.algorithm,
+            kp=options.kp,
+            ke=options.ke,
+            kmb=options.kmb,
+            tree=options.tree,
+            agent_memory=options.agent_memory,
+            seed=options.seed,
+            itemsize=objective.encoded.numbers.itemsize,
+            watch=watch,
+        )
+    except TooWide as wide:
+        seconds = wide.unlisted.seconds(hardware)
+        refused = _priced(
+            options.algorithm, problem, wide.unlisted, seconds, objective, "auto", watch
+        )
+        return replace(refused, pseudo_tree=wide.pseudo_tree)
     if found.extra_tables:
         objective = objective_for(problem, found, keep_zero=True)
     if options.simulate:
         elimination = _simulated(objective, found, hardware.memory)
+        seconds = elimination.seconds(replace(hardware, jit=False))
+        seconds += cost_model.HOST.message * min(found.traffic.messages, 10**100)
     else:
         elimination = fit_elimination(objective, [found.network], hardware, watch)
-    return Blueprint(options.algorithm, problem, elimination, found)
+        seconds = elimination.seconds(hardware)
+    priced = _priced(options.algorithm, problem, elimination, seconds, objective, advice, watch)
+    metrics = with_traffic(priced.metrics, found.traffic)
+    return replace(priced, metrics=metrics, schedule=found, pseudo_tree=found.pseudo_tree)
+
+
+def _priced(
+    algorithm: str,
+    problem: Problem,
+    found: Elimination | Unlisted,
+    seconds: float,
+    objective: Objective,
+    advice: str,
+    watch: Watch,
+) -> Blueprint:
+    refusal = None if algorithm in SEARCHES else refusal_with_time(found.refusal, seconds, watch)
+    refusal = refusal and f"{algorithm} {refusal}. Try {advice} or a higher memory limit"
+    if isinstance(found, Unlisted):
+        held = found.price.entries * objective.encoded.numbers.itemsize
+        metrics = Metrics(found.price.width, found.price.cells, held)
+        return Blueprint(
+            algorithm, problem, metrics, _order(problem, found.order), seconds, refusal
+        )
+    fitted = found.fitted
+    metrics = Metrics(fitted.network.width, fitted.network.cells, fitted.peak_bytes)
+    order = _order(problem, fitted.order)
+    return Blueprint(algorithm, problem, metrics, order, seconds, refusal, found)
+
+
+def _order(problem: Problem, labels: Iterable[str]) -> tuple[str, ...]:
+    variables = problem.variables
+    return tuple(dict.fromkeys([*(label for label in labels if label in variables), *variables]))
 
 
 def _simulated(objective: Objective, found: Schedule, memory: int) -> Elimination:

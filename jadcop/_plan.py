@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from einsum_plans._backend import DeviceOption, Executor, Jit, Order, Watch
+from einsum_plans._backend import DeviceOption, Executor, Jit, Order, OutOfTime, Watch, display
 from jadcop._algorithms import check_options
 from jadcop._blueprint import Blueprint, blueprint_for
-from jadcop._errors import engine_errors
+from jadcop._errors import LimitError, engine_errors
 from jadcop._model.options import Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem
 from jadcop._model.result import JsonObject, Metrics, plan_dict
@@ -17,6 +18,9 @@ from jadcop._plots import picture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_GRACE_SECONDS = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,9 +56,15 @@ class Plan:
         """The most axes that a bounded algorithm's messages may have."""
         return self._blueprint.kmb
 
+    @property
+    def seconds(self) -> float | None:
+        """The predicted time. For a central search, that of plain elimination."""
+        return self._blueprint.seconds
+
     def to_dict(self) -> JsonObject:
         """What `jadcop plan --json` prints."""
-        return plan_dict(self.algorithm, self.pseudo_tree, self.metrics)
+        figures = plan_dict(self.algorithm, self.pseudo_tree, self.metrics)
+        return {**figures, "order": list(self.order), "predicted_seconds": self.seconds}
 
     def draw(
         self,
@@ -68,13 +78,16 @@ class Plan:
         return picture(self._blueprint, kind, title, assignment, metrics)
 
     def __repr__(self) -> str:
-        return f"<Plan: {self.algorithm}, {self._blueprint.elimination.fitted.headline()}>"
+        found = self._blueprint.elimination
+        return f"<Plan: {self.algorithm}{f', {found.fitted.headline()}' if found else ''}>"
 
     def __str__(self) -> str:
-        return self._blueprint.elimination.fitted.as_text(self._blueprint.summary())
+        found, rows = self._blueprint.elimination, self._blueprint.summary()
+        return found.fitted.as_text(rows) if found else display.text_table(rows)
 
     def _repr_html_(self) -> str:
-        return self._blueprint.elimination.fitted.as_html(self._blueprint.summary())
+        found, rows = self._blueprint.elimination, self._blueprint.summary()
+        return found.fitted.as_html(rows) if found else display.html_table(rows)
 
 
 @refuses_unknown_options
@@ -101,11 +114,17 @@ def plan(
 ) -> Plan:
     """What `solve` would do with the same arguments, and what that costs. Nothing is solved.
 
-    `solve` describes each keyword.
+    `solve` describes each keyword. At the time limit, the best plan so far is returned.
     """
     options = check_options(locals())
     with engine_errors():
-        return Plan(blueprint_for(problem, options, Watch(options.time_limit)))
+        with contextlib.suppress(OutOfTime):
+            return Plan(blueprint_for(problem, options, Watch(options.time_limit)))
+        # A search ends quietly at the limit, so what ran out of time was a first plan.
+        with contextlib.suppress(OutOfTime):
+            quickest = replace(options, tree="max-degree") if options.tree == "search" else options
+            return Plan(blueprint_for(problem, quickest, Watch(_GRACE_SECONDS)))
+    raise LimitError("planning did not end within the time limit")
 
 
 def blueprint_of(plan: Plan) -> Blueprint:

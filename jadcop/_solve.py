@@ -20,15 +20,17 @@ from einsum_plans._backend import (
     Watch,
     argmin,
     proven,
+    reason_for,
     unproven,
     use_cache,
+    warn_if_long,
 )
 from jadcop._algorithms import ALGORITHMS, check_options
-from jadcop._blueprint import Blueprint, blueprint_for, check_problem, objective_for
+from jadcop._blueprint import Blueprint, blueprint_for, check_problem, objective_for, with_traffic
 from jadcop._distributed.agents import simulate as run_agents
 from jadcop._errors import InputError, LimitError, engine_errors
 from jadcop._model.options import Options, Path, Size, Tree, refuses_unknown_options
-from jadcop._model.problem import Problem, sizes_of
+from jadcop._model.problem import Problem, sizes_of, total_at
 from jadcop._model.result import Message, Metrics, Result
 from jadcop._progress import Progress
 
@@ -85,17 +87,20 @@ def solve(
 def solve_with(problem: Problem, options: Options) -> Result:
     check_problem(problem)
     with engine_errors(), Progress(options.progress) as progress:
+        watch = Watch(options.time_limit, progress)
         use_cache(options.cache)
-        if not ALGORITHMS[options.algorithm].has_agents:
-            return _central(problem, options, progress)
-        return _distributed(problem, options, Watch(options.time_limit, progress))
+        if ALGORITHMS[options.algorithm].has_agents:
+            result = _distributed(problem, options, watch)
+        else:
+            result = _central(problem, options, progress)
+    return dataclasses.replace(result, seconds=watch.elapsed)
 
 
 def _central(problem: Problem, options: Options, progress: Progress) -> Result:
-    hardware = options.hardware
+    hardware, costs = options.hardware, problem.costs
     found = einsum_plans.minimize(
-        [cost.scope for cost in problem.costs],
-        [cost.table for cost in problem.costs],
+        [cost.scope for cost in costs],
+        [cost.table for cost in costs],
         sizes=sizes_of(problem),
         semiring=f"{problem.objective}-plus",
         cutoff=problem.bound,
@@ -123,11 +128,11 @@ def _distributed(problem: Problem, options: Options, watch: Watch) -> Result:
         blueprint = blueprint_for(problem, options, watch)
         if blueprint.refusal is not None:
             raise LimitError(blueprint.refusal)
+        warn_if_long(blueprint.algorithm, blueprint.seconds or 0, watch)
         with _tracing(options.trace, trace) as on_message:
             found, metrics = _run(blueprint, options, watch, on_message)
-    except (OutOfTime, KeyboardInterrupt):
-        objective = objective_for(problem)
-        found = unproven(objective, [], objective.floor, options.algorithm)
+    except (OutOfTime, KeyboardInterrupt) as stop:
+        found = unproven(objective_for(problem), [], options.algorithm, reason_for(stop), watch)
         metrics = blueprint.metrics if blueprint else Metrics(0, 0, 0)
     return dataclasses.replace(
         _scored(problem, found, metrics),
@@ -143,8 +148,9 @@ def _run(
     on_message: Callable[[Message], None] | None,
 ) -> tuple[Solution, Metrics]:
     """The schedule as compiled steps, or as a simulation of its agents."""
-    schedule, objective = blueprint.schedule, blueprint.elimination.objective
-    assert schedule is not None
+    schedule, elimination = blueprint.schedule, blueprint.elimination
+    assert schedule is not None and elimination is not None
+    objective = elimination.objective
     if options.simulate:
         run = run_agents(
             schedule,
@@ -155,9 +161,11 @@ def _run(
             on_message=on_message,
         )
         total, index = run.total, run.values
-        metrics = blueprint.metrics_with(run.traffic, run.privacy_loss, run.privacy_by_agent)
+        metrics = with_traffic(
+            blueprint.metrics, run.traffic, run.privacy_loss, run.privacy_by_agent
+        )
     else:
-        total, index = argmin(blueprint.elimination, options.hardware, watch)
+        total, index = argmin(elimination, options.hardware, watch)
         metrics = blueprint.metrics
     return proven(objective, total, index, blueprint.algorithm), metrics
 
@@ -178,15 +186,19 @@ def _tracing(
 
 def _scored(problem: Problem, found: Solution, metrics: Metrics) -> Result:
     """The engine's answer by name, with its cost taken from the problem's own tables."""
+    blank = Result(
+        found.status, None, None, found.bound, found.method, metrics, reason=found.reason
+    )
     if found.index is None:
-        return Result(found.status, None, None, found.bound, found.method, metrics)
-    assignment = {name: v.values[found.index[name]] for name, v in problem.variables.items()}
-    cost = problem.cost(assignment)
+        return blank
+    cost = total_at(problem, found.index)
     if isinstance(cost, float) and abs(cost) == math.inf and problem.bound is not None:
         # A sum of reals that rounds to the problem's bound is the one lawful disagreement.
-        status, bound = ("limit", found.bound) if found.status == "limit" else ("infeasible", None)
-        return Result(status, None, None, bound, found.method, metrics)
+        return (
+            blank if found.reason else dataclasses.replace(blank, status="infeasible", bound=None)
+        )
     if abs(cost) == math.inf or (isinstance(cost, int) and cost != found.value):
         raise AssertionError(f"the kernels found {found.value}, but that costs {cost}")
+    assignment = {name: v.values[found.index[name]] for name, v in problem.variables.items()}
     bound = cost if found.status == "optimal" else found.bound
-    return Result(found.status, cost, assignment, bound, found.method, metrics)
+    return dataclasses.replace(blank, cost=cost, assignment=assignment, bound=bound)

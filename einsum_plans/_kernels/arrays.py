@@ -70,6 +70,12 @@ class Arrays:
         """`array[index]`, for indices that are known to be in range."""
         return array.take(index, axis=0)
 
+    def window(self, array: Array, start: Array, length: int) -> Array:
+        return array[start : start + length]
+
+    def row(self, array: Array, at: Array) -> Array:
+        return array[at]
+
     def twice(self, array: Array) -> Array:
         """Two copies, side by side along the last axis."""
         both = np.empty((*array.shape[:-1], 2, array.shape[-1]), array.dtype)
@@ -91,6 +97,10 @@ class Arrays:
     def least_of_runs(self, array: Array, starts: Array, run_of: Array) -> Array:
         """The minimum of each run of entries, given both where runs start and each entry's run."""
         return np.minimum.reduceat(array, starts)
+
+    def sum_of_runs(self, array: Array, starts: Array, run_of: Array) -> Array:
+        """Likewise their sum. That of an empty run is left open."""
+        return np.add.reduceat(array, starts)
 
     def capped_sum(self, array: Array, top: int) -> Array:
         """The sum of non-negative entries along the first axis, or `top` if that is less."""

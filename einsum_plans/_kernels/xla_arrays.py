@@ -69,6 +69,9 @@ class XlaArrays(Arrays):
     def least_of_runs(self, array: Array, starts: Array, run_of: Array) -> Array:
         return jax.ops.segment_min(array, run_of, len(starts), indices_are_sorted=True)
 
+    def sum_of_runs(self, array: Array, starts: Array, run_of: Array) -> Array:
+        return jax.ops.segment_sum(array, run_of, len(starts), True, mode="promise_in_bounds")
+
     def capped_sum(self, array: Array, top: int) -> Array:
         # Twice the cap fits the type. XLA's reductions take only a constant one.
         cap, zero = np.iinfo(array.dtype).max // 2, np.zeros((), array.dtype)

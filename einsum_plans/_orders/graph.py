@@ -53,6 +53,10 @@ class Graph:
         self.pace = 1 + len(sizes) / 2500
 
     @cached_property
+    def around(self) -> list[set[int]]:
+        return [set(members(mask)) for mask in self.neighbours]
+
+    @cached_property
     def tree_effort(self) -> float:
         """What it takes to build and price an elimination tree."""
         return (5 + 2 * self.count + 0.25 * sum(map(int.bit_count, self.neighbours))) * self.pace
@@ -108,20 +112,29 @@ def _table_sizer(size_classes: list[tuple[int, int]]) -> Callable[[int], int]:
     return entries
 
 
+def vertices_of(
+    scopes: Sequence[Sequence[Label]], sizes: Mapping[Label, int], output: Iterable[Label]
+) -> tuple[list[Label], list[Label], int]:
+    """The labels with one value, the others as they first appear, and how many of those go.
+
+    Those of the output come last.
+    """
+    kept = set(output)
+    seen = dict.fromkeys([label for scope in scopes for label in scope])
+    one_valued = [label for label in seen if sizes[label] <= 1 and label not in kept]
+    going = [label for label in seen if sizes[label] > 1 and label not in kept]
+    staying = [label for label in seen if sizes[label] > 1 and label in kept] if kept else []
+    return one_valued, going + staying, len(going)
+
+
 class LabelledGraph(Graph):
     """The graph of some scopes. Vertices are numbered as their labels first appear."""
 
     def __init__(
         self, scopes: Sequence[Sequence[Label]], sizes: Mapping[Label, int], output: Iterable[Label]
     ):
-        kept = set(output)
-        seen = dict.fromkeys([label for scope in scopes for label in scope])
-        self.one_valued = [label for label in seen if sizes[label] <= 1 and label not in kept]
-        self.labels = [label for label in seen if sizes[label] > 1 and label not in kept]
-        count = len(self.labels)
-        if kept:
-            self.labels += [label for label in seen if sizes[label] > 1 and label in kept]
-        bits = dict.fromkeys(seen, 0)
+        self.one_valued, self.labels, count = vertices_of(scopes, sizes, output)
+        bits = dict.fromkeys([label for scope in scopes for label in scope], 0)
         bits.update({label: 1 << vertex for vertex, label in enumerate(self.labels)})
         reach = bits.copy()
         for scope in scopes:

@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from random import Random
 
 from einsum_plans._orders import Order, OrderSearch, find_order
+from einsum_plans._orders.large import MANY_VERTICES, first_orders
+from einsum_plans._orders.meter import Meter
+from einsum_plans._orders.sparse import Price, SparseGraph
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._tables.network import Label, Network, Scope, eliminate_in_order
 from einsum_plans._watch import Watch
 
@@ -26,16 +31,16 @@ class Planner:
     ):
         self._scopes, self._sizes, self._output = scopes, sizes, output
         self.seed, self._watch = seed, watch
-        self._search = None
-        if is_searched(order):
+        self.is_searching, self._search = is_searched(order), None
+        if self.is_searching and len(sizes) < MANY_VERTICES:
             self._search = OrderSearch(scopes, sizes, output, seed, watch)
+        elif self.is_searching:
+            graph = SparseGraph(scopes, sizes, output)
+            self._price, first = first_orders(graph, Meter(watch), Random(int(seed)))[0]
+            self._fixed = graph.labelled(first)
         else:
             self._fixed = find_order(scopes, sizes, output, order, seed, watch)
-            self._cells = self._network(self._fixed).cells
-
-    @property
-    def is_searching(self) -> bool:
-        return self._search is not None
+            self._price = self._priced()
 
     @property
     def order(self) -> Scope:
@@ -43,7 +48,18 @@ class Planner:
 
     @property
     def cells(self) -> int:
-        return self._search.cells if self._search else self._cells
+        return self._search.cells if self._search else self._price.cells
+
+    @property
+    def width(self) -> int:
+        return self._search.width if self._search else self._price.width
+
+    def too_wide(self) -> Price | None:
+        """The order's price, if its steps have too many axes even to be listed."""
+        if self.width * len(self._sizes) <= LIMITS.listed_axes:
+            return None
+        price = self._priced() if self._search else self._price
+        return price if price.axes > LIMITS.listed_axes else None
 
     def improve(self, seconds: float) -> None:
         """Search on for about this long, by counted work."""
@@ -58,8 +74,12 @@ class Planner:
 
     def for_smaller(self, scopes: Sequence[Scope], sizes: Mapping[Label, int]) -> Planner:
         """A planner for what is left of the same problem after values and tables have gone."""
-        order: Order = "auto" if self._search else self._fixed
+        order: Order = "auto" if self.is_searching else [x for x in self._fixed if x in sizes]
         return Planner(scopes, sizes, self._output, order, self.seed, self._watch)
+
+    def _priced(self) -> Price:
+        graph = SparseGraph(self._scopes, self._sizes, self._output)
+        return graph.price(graph.numbered(self.order), Meter())
 
     def _network(self, order: Scope) -> Network:
         return eliminate_in_order(self._scopes, self._sizes, order, self._output)

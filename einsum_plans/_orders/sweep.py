@@ -10,9 +10,10 @@ keeps one front. From a corner it runs diagonally, so only a few steps reach the
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from random import Random
 
-from einsum_plans._orders.graph import Graph, Ordering, members
+from einsum_plans._orders.graph import Graph, Ordering
 from einsum_plans._orders.meter import Meter
 from einsum_plans._orders.reduce import order_by_parts, peel
 
@@ -24,46 +25,40 @@ _LONGEST_SORTED_LAYER = 256
 def best_sweep(graph: Graph, meter: Meter, random: Random) -> Ordering:
     """The best of several sweeps of each part, once hanging trees are out of the way."""
 
-    def swept(part: Graph) -> Ordering:
+    def best_of(part: Graph) -> Ordering:
         return min(sweep(part, meter, random) for _ in range(_TRIALS))
 
-    return order_by_parts(graph, meter, swept, peel(graph, meter, series=False))
+    return order_by_parts(graph, meter, best_of, peel(graph, meter, series=False))
 
 
 def sweep(graph: Graph, meter: Meter, random: Random) -> Ordering:
+    return graph.evaluate(swept(graph.around, set(range(graph.count)), meter, random), meter)
+
+
+def swept(around: Sequence[set[int]], waiting: set[int], meter: Meter, random: Random) -> list[int]:
     """One sweep of each connected part, from a vertex as far as possible from a random one."""
-    neighbours = graph.neighbours
-    waiting = (1 << graph.count) - 1
     order: list[int] = []
-    first = random.randrange(graph.count) if graph.count else 0
-    while waiting:
-        if not waiting >> first & 1:
-            first = waiting.bit_length() - 1
-        farthest = _layers(neighbours, first, waiting)[-1]
-        start = min(farthest, key=lambda vertex: neighbours[vertex].bit_count())
-        unseen = (1 << len(neighbours)) - 1 ^ 1 << start
-        for layer in _layers(neighbours, start, waiting):
+    seen: set[int] = set()
+    for first in (*random.sample(sorted(waiting), min(len(waiting), 1)), *sorted(waiting)):
+        if first in seen:
+            continue
+        start = min(_layers(around, first, waiting)[-1], key=lambda vertex: len(around[vertex]))
+        seen.add(start)
+        for layer in _layers(around, start, waiting):
             length = len(layer)
             choices = length if length <= _LONGEST_SORTED_LAYER else 1
             while layer:
                 # The vertex that brings the fewest new ones to the front.
-                growth = [(neighbours[other] & unseen).bit_count() for other in layer[-choices:]]
-                vertex = layer.pop(growth.index(min(growth)) - len(growth))
-                unseen &= ~neighbours[vertex]
-                waiting ^= 1 << vertex
-                order.append(vertex)
-            meter.spend(length * (2.5 + 0.05 * choices) * graph.pace)
-    return graph.evaluate(order, meter)
+                growth = [len(around[other] - seen) for other in layer[-choices:]]
+                order.append(layer.pop(growth.index(min(growth)) - len(growth)))
+                seen |= around[order[-1]]
+            meter.spend(length * (3 + 0.1 * choices))
+    return order
 
 
-def _layers(neighbours: list[int], start: int, allowed: int) -> list[list[int]]:
-    layers = []
-    layer = 1 << start
-    while layer:
-        allowed ^= layer
-        layers.append(members(layer))
-        layer = 0
-        for vertex in layers[-1]:
-            layer |= neighbours[vertex]
-        layer &= allowed
+def _layers(around: Sequence[set[int]], start: int, allowed: set[int]) -> list[list[int]]:
+    layers, reached = [[start]], {start}
+    while fresh := set().union(*[around[vertex] for vertex in layers[-1]]) - reached & allowed:
+        reached |= fresh
+        layers.append(sorted(fresh, reverse=True))
     return layers

@@ -25,6 +25,9 @@ class HostRates:
     operand: float = 1.5e-5
     cell: float = 1e-9
 
+    # One message of a simulation, with the join that it brings about.
+    message: float = 6e-5
+
     # Searches for an order or a tree count microseconds of effort. In one, a run joins this many
     # cells in small steps and in compiled ones; and so many if it follows a pseudo tree.
     slow_cells: int = 800
@@ -40,6 +43,17 @@ class HostRates:
     # Batches: encoding an entry, and the least that filtering one problem spends on a variable.
     batch_entry: float = 3e-9
     filtering_variable: float = 5e-4
+
+    # Waves: one, and each table and entry that there is; and the time that a variable would take
+    # otherwise, in planning and in rounds of filtering.
+    wave: float = 4e-4
+    wave_table: float = 4e-7
+    wave_entry: float = 3e-9
+    planned_variable: float = 3e-4
+
+    # Annealing: a block of variables, and each entry that it reads.
+    block: float = 4e-5
+    annealing_entry: float = 1e-8
 
     # Cost shifting and dominance.
     shifting_call: float = 4e-5
@@ -58,6 +72,8 @@ class HostRates:
     join_byte: float = 1.6e-10
     state_byte: float = 1.8e-9
     lanes: int = 256
+    # A first estimate of its nodes, for each variable and table.
+    sample: float = 5e-7
 
 
 @dataclass(frozen=True)
@@ -95,6 +111,10 @@ class DeviceRates:
     shifting_share: float
     tile: int
 
+    # Annealing: compiling it, and its time beside NumPy's.
+    compile_annealing: float
+    annealing_share: float
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -111,8 +131,12 @@ class Limits:
     reuse_bytes: int = 1 << 27
     # No machine finishes this many cells, so there is no point in slicing or ordering them well.
     hopeless_cells: int = 10**18
-    # Without a time limit, a plan that is predicted to take longer is refused.
+    # A plan whose steps have more axes than this between them is only priced, and never listed.
+    listed_axes: int = 10_000_000
+    # Without a time limit, a plan that is predicted to take longer gets a warning, or a refusal if
+    # slicing is the cause. One that would take a year is always refused.
     unlimited_seconds: float = 1800
+    endless_seconds: float = 365 * 86_400
 
     # The search for an order gets this share of the predicted run time, up to so many microseconds.
     ordering_share: float = 0.2
@@ -154,6 +178,17 @@ class Shares:
     hopeless_seconds: float = 300
     # For this long, a compilation waits for a round of filtering that may be the last.
     patience_seconds: float = 6
+    # With more variables than this, no order is planned before the cheap proof has been tried.
+    few_variables: int = 32
+    # With more than this, the exact methods are unlikely to come upon a good assignment.
+    many_variables: int = 1000
+    # Local search gets this share of the time while it finds better totals, and else the trailing
+    # one. Its first round waits until the other methods have taken, or would take, this long.
+    improving_share: float = 0.5
+    improving_seconds: float = 1.0
+    # A method that is stopped gets this share of its time on top, up to so long, for local search.
+    overtime_share: float = 0.08
+    overtime_seconds: float = 2.0
 
 
 LIMITS = Limits()
@@ -180,6 +215,8 @@ CPU = DeviceRates(
     filtering_share=0.6,
     shifting_share=0.4,
     tile=1 << 12,
+    compile_annealing=0.4,
+    annealing_share=0.35,
 )
 ACCELERATOR = DeviceRates(
     is_serial=False,
@@ -201,6 +238,8 @@ ACCELERATOR = DeviceRates(
     filtering_share=0.02,
     shifting_share=0.02,
     tile=1 << 20,
+    compile_annealing=1.0,
+    annealing_share=0.02,
 )
 
 # Compiled work returns to the host about this often, for progress, time limits and Ctrl-C.

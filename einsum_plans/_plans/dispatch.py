@@ -65,7 +65,15 @@ class Dispatch:
     @property
     def seconds(self) -> float:
         """The predicted time of the whole program."""
-        return sum(itertools.starmap(self._quicker, self.signature_runs.items()))
+        runs, rates = self.signature_runs, self._rates
+        seconds = sum(itertools.starmap(self._quicker, runs.items()))
+        if self._jit and self._program.levels:
+            turns = (
+                as_float(n) * (rates.loop_step + _xla_seconds(own.cells, self._numbers, rates))
+                for own, n in runs.items()
+            )
+            seconds = min(seconds, sum(turns) + rates.compile_kernel * len(self._runs))
+        return seconds
 
     def wants_xla(self, signature: Signature) -> bool:
         work = (signature.cells, len(signature.operands), self.signature_runs[signature])
@@ -102,7 +110,8 @@ class Dispatch:
 
     def _quicker(self, signature: Signature, runs: int) -> float:
         operands = len(signature.operands)
-        return min(_step_seconds(signature.cells, operands, runs, self._numbers, self._rates))
+        both = _step_seconds(signature.cells, operands, runs, self._numbers, self._rates)
+        return min(both) if self._jit else both[0]
 
     def _turns(self, table: int, depth: int) -> int:
         """How often a loop turns in the whole program."""

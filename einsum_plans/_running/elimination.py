@@ -5,16 +5,19 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from einsum_plans._display import format_bytes, format_count
-from einsum_plans._errors import PlanTooLargeError
-from einsum_plans._plans.cost_model import LIMITS
+from einsum_plans._display import format_bytes, format_count, format_seconds
+from einsum_plans._errors import PlanTooLargeError, warn
+from einsum_plans._orders.sparse import Price
+from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._plans.dispatch import Dispatch, plain_seconds
 from einsum_plans._plans.fitted import Fitted
+from einsum_plans._plans.memory import peak_bytes
 from einsum_plans._plans.program import lower
 from einsum_plans._plans.slicing import fit
 from einsum_plans._running.hardware import Hardware
-from einsum_plans._tables.network import Network
+from einsum_plans._tables.network import Network, Scope
 from einsum_plans._tables.objective import Objective
 from einsum_plans._watch import Watch
 
@@ -34,13 +37,26 @@ class Elimination:
     refusal: str | None = None
 
     def seconds(self, hardware: Hardware) -> float:
-        """The predicted time of its steps, with their compilation."""
-        numbers = self.objective.encoded.numbers
-        return Dispatch(self.fitted.program, numbers, hardware.jit, hardware.rates).seconds
+        """The predicted time of its steps, with their compilation and their decoding."""
+        program, numbers = self.fitted.program, self.objective.encoded.numbers
+        if program.network.cells > LIMITS.hopeless_cells:
+            return plain_seconds(program.network.cells, hardware.rates)
+        steps = Dispatch(program, numbers, hardware.jit, hardware.rates).seconds
+        return steps + HOST.step * len(program.network.steps)
 
-    def is_endless(self, hardware: Hardware) -> bool:
-        """Whether even its arithmetic alone would take too long to wait for."""
-        return plain_seconds(self.fitted.network.cells, hardware.rates) > LIMITS.unlimited_seconds
+
+class Unlisted(NamedTuple):
+    """An elimination so wide that it is only priced."""
+
+    order: Scope
+    price: Price
+
+    def seconds(self, hardware: Hardware) -> float:
+        return plain_seconds(self.price.cells, hardware.rates)
+
+    @property
+    def refusal(self) -> str:
+        return f"would make a table of {self.price.width:,} axes"
 
 
 def unfitted(objective: Objective, network: Network) -> Elimination:
@@ -69,6 +85,12 @@ def fit_elimination(
             objective, fitted, f"needs {needed} of memory, but the limit is {limit}{slicing}"
         )
 
+    least = plain_seconds(whole.cells, hardware.rates)
+    is_too_long = not watch.is_limited and least > LIMITS.unlimited_seconds
+    if is_too_long and peak_bytes(lower(whole), itemsize) > hardware.memory:
+        return refused(
+            f"; sliced, it would take over {format_seconds(least)}, which needs a time limit"
+        )
     try:
         program = fit(itertools.chain([whole], others), itemsize, hardware.memory, watch)
     except PlanTooLargeError:
@@ -77,6 +99,20 @@ def fit_elimination(
     if program.is_whole:
         return found if whole.cells <= _NEVER else unfitted(objective, whole)
     if not watch.is_limited and found.seconds(hardware) > LIMITS.unlimited_seconds:
-        cells = format_count(program.network.cells)
-        return refused(f"; sliced, it would join {cells} cells, which needs a time limit")
+        seconds = format_seconds(found.seconds(hardware))
+        return refused(f"; sliced, it would take about {seconds}, which needs a time limit")
     return found
+
+
+def refusal_with_time(refusal: str | None, seconds: float, watch: Watch) -> str | None:
+    """A refusal that names the predicted time; also that of a plan that fits but would not end."""
+    time = format_seconds(seconds)
+    if refusal is None:
+        is_endless = seconds > LIMITS.endless_seconds and not watch.is_limited
+        return f"would take {time}, which needs a time limit" if is_endless else None
+    return refusal if "would take" in refusal else f"{refusal}; its predicted time is {time}"
+
+
+def warn_if_long(method: str, seconds: float, watch: Watch) -> None:
+    if seconds > LIMITS.unlimited_seconds and (seconds > watch.remaining or not watch.is_limited):
+        warn(f"{method} is predicted to take {format_seconds(seconds)}")

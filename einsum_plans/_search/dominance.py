@@ -6,13 +6,13 @@ In the table [[0, 5], [1, 6], [5, 0]], the first variable's value 1 always costs
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 
 import numpy as np
 
 from einsum_plans._plans.cost_model import HOST
 from einsum_plans._search.costs import Costs
+from einsum_plans._tables.flat import starts_of
 from einsum_plans._watch import Watch
 
 # Comparing two values reads a table once for each value of the variable.
@@ -21,20 +21,20 @@ _LARGEST_COMPARISON = 1 << 22
 
 def dominance_seconds(costs: Costs) -> float:
     """The rough time of `drop_dominated`."""
-    shapes = [table.array.shape for table in costs.tables]
-    compared = sum(min(size * math.prod(s), _LARGEST_COMPARISON) for s in shapes for size in s)
-    return HOST.shifting_call * sum(map(len, shapes)) + HOST.shifting_entry * compared
+    flat = costs.flat
+    compared = np.minimum(flat.shapes * flat.counts[:, None], _LARGEST_COMPARISON)[flat.shapes > 1]
+    return HOST.shifting_call * len(compared) + HOST.shifting_entry * float(compared.sum())
 
 
 def drop_dominated(costs: Costs, watch: Watch) -> Costs:
     around = defaultdict(list)
-    for table in costs.tables:
+    for table in costs.flat.tables():
         for axis, variable in enumerate(table.scope):
             around[variable].append((table, axis))
-    alive = [np.ones(len(values), bool) for values in costs.values]
+    is_alive, starts = np.ones(costs.flat.sizes.sum(), bool), starts_of(costs.flat.sizes)
     for variable, tables in around.items():
         watch.tick()
-        size = len(costs.values[variable])
+        size = costs.sizes[variable]
         if costs.slack <= 0 or size * sum(t.array.size for t, _ in tables) > _LARGEST_COMPARISON:
             continue
         # gain[a, b] is the least that is saved by taking b instead of a.
@@ -43,10 +43,8 @@ def drop_dominated(costs: Costs, watch: Watch) -> Costs:
             rows = np.minimum(np.moveaxis(table.array, axis, 0).reshape(size, -1), costs.slack)
             saved = np.where(rows[:, None] < costs.slack, rows[:, None] - rows, costs.slack)
             gain += saved.min(axis=2)
-        kept = alive[variable]
+        kept = is_alive[starts[variable] :][:size]
         for value in np.flatnonzero((gain >= 0).sum(axis=1) > 1):
             kept[value] = False
             kept[value] = not (gain[value, kept] >= 0).any()
-    if all(kept.all() for kept in alive):
-        return costs
-    return costs.restricted(list(costs.tables), alive)
+    return costs if is_alive.all() else costs.restricted(is_alive)

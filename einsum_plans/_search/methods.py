@@ -16,9 +16,10 @@ from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._plans.dispatch import as_float, plain_seconds
 from einsum_plans._plans.slicing import leaner
 from einsum_plans._running.batches.packing import member_seconds
-from einsum_plans._running.elimination import Elimination, fit_elimination, unfitted
+from einsum_plans._running.elimination import Elimination, Unlisted, fit_elimination, unfitted
 from einsum_plans._running.hardware import Hardware
-from einsum_plans._search.greedy import greedy_index
+from einsum_plans._search.local.improving import Improving
+from einsum_plans._search.standing import Standing
 from einsum_plans._tables.objective import Objective
 from einsum_plans._watch import Watch
 
@@ -60,13 +61,19 @@ def plan_method(
     planner: Planner,
     hardware: Hardware,
     watch: Watch,
-) -> tuple[str, Elimination]:
+) -> tuple[str, Elimination | Unlisted]:
     """The method that starts, and what `bucket` runs. For a search, that is only a yardstick."""
     method = first_method(method, objective, planner.cells, hardware)
+    if price := planner.too_wide():
+        return method, Unlisted(planner.order, price)
     networks = planner.networks()
     whole, numbers = next(networks), objective.encoded.numbers
-    if whole.cells > LIMITS.narrowing_cells and numbers.top is not None and numbers.itemsize > 2:
-        value = objective.value(objective.total(greedy_index(objective.tables, numbers)))
+    is_worth = LIMITS.narrowing_cells < whole.cells < LIMITS.hopeless_cells
+    if is_worth and numbers.top is not None and numbers.itemsize > 2:
+        standing = Standing(objective)
+        if not standing.is_settled:
+            Improving(standing, hardware, 0, method).descend(watch)
+        value = objective.value(standing.upper)
         objective = objective if value is None else objective.no_worse_than(value)
     if method in SEARCHES:
         return method, replace(unfitted(objective, whole), refusal=None)
@@ -79,10 +86,10 @@ def plan_method(
 
 def planned(
     method: str, objective: Objective, request: OrderRequest, hardware: Hardware, watch: Watch
-) -> tuple[str, Elimination]:
+) -> tuple[str, Elimination | Unlisted]:
     """`plan_method`, with a longer search for the order if many members of a batch share it."""
     planner = planner_for(objective, request.order, request.seed, watch)
-    if request.members > 1:
+    if request.members > 1 and not planner.too_wide():
         planner = _planner_for_batch(objective, planner, hardware, request.members, watch)
     return plan_method(method, objective, planner, hardware, watch)
 

@@ -24,6 +24,8 @@ from einsum_plans._running.threads import in_background
 from einsum_plans._search.branching.search import Branching
 from einsum_plans._search.filtering.rounds import Filtering
 from einsum_plans._search.filtering.spread import SpreadFiltering
+from einsum_plans._search.local.improving import Improving
+from einsum_plans._search.opening import try_cheap_proof
 from einsum_plans._search.standing import Standing
 from einsum_plans._watch import Watch
 
@@ -31,15 +33,32 @@ from einsum_plans._watch import Watch
 _NAMED_CREW = 2
 
 
-def filter_alone(standing: Standing, planner: Planner, hardware: Hardware, watch: Watch) -> None:
-    is_spread = hardware.executor is not None and planner.cells >= LIMITS.sending_cells
-    kind = SpreadFiltering if is_spread else Filtering
-    filtering = kind(standing, planner, hardware, False, watch)
+def filter_alone(
+    standing: Standing, planner: Planner | None, seed: int, hardware: Hardware, watch: Watch
+) -> None:
+    _open(standing, planner, seed, hardware, watch)
+    if standing.is_settled:
+        return
+    filtering: Filtering | SpreadFiltering
+    filtering = Filtering(standing, planner, seed, hardware, False, watch)
+    if hardware.executor is not None and filtering.cells >= LIMITS.sending_cells:
+        filtering = SpreadFiltering(standing, planner, seed, hardware, False, watch)
     while not standing.is_settled:
         filtering.round()
 
 
-def branch_alone(standing: Standing, hardware: Hardware, watch: Watch) -> None:
+def _open(
+    standing: Standing, planner: Planner | None, seed: int, hardware: Hardware, watch: Watch
+) -> None:
+    """Where elimination is in reach, a first round of filtering is the cheaper proof."""
+    if planner is None or planner.cells > LIMITS.compiled_cells:
+        try_cheap_proof(standing, seed, hardware, watch)
+
+
+def branch_alone(standing: Standing, seed: int, hardware: Hardware, watch: Watch) -> None:
+    Improving(standing, hardware, seed, "branch-and-bound").descend(watch)
+    if standing.is_settled:
+        return
     watch.begin("branching")
     memory = hardware.memory - standing.table_bytes
     with contextlib.closing(Branching(standing, hardware, memory, _NAMED_CREW, watch)) as branching:
@@ -73,16 +92,33 @@ def _speed_up(branching: Branching, hardware: Hardware, jax_start: float) -> Non
 
 
 class Portfolio:
-    def __init__(self, standing: Standing, planner: Planner, hardware: Hardware, watch: Watch):
+    def __init__(
+        self,
+        standing: Standing,
+        planner: Planner | None,
+        seed: int,
+        hardware: Hardware,
+        watch: Watch,
+    ):
         self._standing, self._planner, self._hardware = standing, planner, hardware
-        self._watch = watch
-        self._local = Filtering(standing, planner, hardware, True, watch)
-        self._filtering: Filtering | SpreadFiltering = self._local
+        self._seed, self._watch = seed, watch
 
     def run(self) -> None:
-        standing, local = self._standing, self._local
+        standing = self._standing
+        _open(standing, self._planner, self._seed, self._hardware, self._watch)
+        if standing.is_settled:
+            return
+        self._local = local = Filtering(
+            standing, self._planner, self._seed, self._hardware, True, self._watch
+        )
+        self._filtering: Filtering | SpreadFiltering = self._local
+        self._improving: Improving | None = None
+        # Whether its last round found a better total. On a large problem the first will.
+        self._improves = len(standing.costs.sizes) > PORTFOLIO.many_variables
         while not standing.is_settled and (not local.rounds or self._has_head_start()):
-            local.round()
+            self._improve_if_due(local.seconds, local.next_seconds)
+            if not standing.is_settled:
+                local.round()
         if standing.is_settled:
             return
         memory = local.memory // 4
@@ -98,16 +134,34 @@ class Portfolio:
             standing.count("branch-and-bound", 0)
         while not standing.is_settled:
             self._filtering.round()
+            self._improve_if_due(self._filtering.seconds, 0)
 
     def _has_head_start(self) -> bool:
-        is_near = self._local.cells < PORTFOLIO.nearly_in_reach
-        return self._local.seconds < (
-            PORTFOLIO.long_head_start_seconds if is_near else PORTFOLIO.head_start_seconds
-        )
+        """Until it has had a few times as long as a first look at branching would take."""
+        costs, local = self._standing.costs, self._local
+        own = PORTFOLIO.long_head_start_seconds if local.is_narrow else PORTFOLIO.head_start_seconds
+        return local.seconds < max(own, 4 * HOST.sample * len(costs.sizes) * len(costs.flat))
+
+    def _improve_if_due(self, spent: float, ahead: float) -> None:
+        """Local search goes before a long round, unless that is likely to end the search in time."""
+        standing, watch = self._standing, self._watch
+        if self._local.is_narrow and 2 * ahead < watch.remaining:
+            ahead = 0
+        if standing.is_settled or spent + ahead < PORTFOLIO.improving_seconds:
+            return
+        if self._improving is None:
+            self._improving = Improving(standing, self._hardware, self._seed, "filtered")
+        share = PORTFOLIO.improving_share if self._improves else PORTFOLIO.trailing_share / 4
+        owed = share * spent + (ahead if self._improves else 0)
+        if owed > 2 * self._improving.seconds:
+            before, standing.is_improved = standing.ceiling, True
+            self._improving.round(owed - self._improving.seconds, watch)
+            self._improves = standing.ceiling < before
 
     def _race(self, branching: Branching) -> None:
         standing, hardware = self._standing, self._hardware
         while not standing.is_settled:
+            self._improve_if_due(self._filtering.seconds + branching.seconds, 0)
             branching.estimate()
             is_due = not standing.is_settled and self._is_filterings_turn(branching)
             # A compilation slows filtering down, and so waits while that may be about to finish.

@@ -13,7 +13,6 @@ A value whose cost reaches the ceiling is dropped, which is how hard constraints
 from __future__ import annotations
 
 import functools
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,13 +24,15 @@ from einsum_plans._plans.cost_model import HOST, SPAN_SECONDS
 from einsum_plans._running.devices import device_in_use
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.costs import Costs
+from einsum_plans._tables.flat import Flat, joined, runs, starts_of
 from einsum_plans._tables.numbers import Array
-from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
 
-# Shifting ends when this many passes drop no value and gain less than this share of the slack.
+# Shifting ends when this many passes drop no value, and gain less than these shares of the slack
+# and of what all passes have gained.
 _PATIENCE = 4
 _LEAST_GAIN = 1 / 2000
+_LEAST_SHARE = 1 / 50
 
 
 class _Structure(NamedTuple):
@@ -47,10 +48,11 @@ class _Structure(NamedTuple):
 
 
 class _State(NamedTuple):
-    """`recent` has the slack after each of the last passes, the latest first."""
+    """`first` is the slack at the start, and `recent` that after the last passes, latest first."""
 
     stacks: tuple[Array, ...]
     unary: Array
+    first: Array
     recent: Array
     passes: Array
     is_stuck: Array
@@ -58,20 +60,21 @@ class _State(NamedTuple):
 
 def pass_seconds(costs: Costs) -> float:
     """The rough time of one pass in NumPy."""
-    shapes = {table.array.shape for table in costs.tables}
-    entries = sum(table.array.size * table.array.ndim for table in costs.tables)
-    return HOST.shifting_call * (1 + sum(map(len, shapes))) + HOST.shifting_entry * entries
+    return _padding(costs.flat)[0]
 
 
 def shift_costs(costs: Costs, passes: int, hardware: Hardware, watch: Watch) -> Costs:
-    if not costs.tables or costs.slack <= 0:
+    if not len(costs.flat) or costs.slack <= 0:
         return costs
-    alike = defaultdict(list)
-    for table in costs.tables:
-        alike[table.array.shape].append(table)
-    structure, state = _stacked(costs, list(alike.values()))
-    seconds, rates = pass_seconds(costs), hardware.rates
-    compiling = HOST.jax_start + rates.compile_stack * (len(alike) + 1)
+    sizes, rates = costs.flat.sizes, hardware.rates
+    seconds, padded_sizes = _padding(costs.flat)
+    wider = costs.flat.only(costs.flat.arities > 1)
+    positions = runs(np.zeros_like(sizes), padded_sizes)
+    is_real = positions < sizes.repeat(padded_sizes)
+    if not is_real.all():
+        wider = wider.taking(np.where(is_real, positions, 0), padded_sizes).merged()
+    structure, state = _stacked(costs, wider, is_real)
+    compiling = HOST.jax_start + rates.compile_stack * (len(state.stacks) + 1)
     is_worth = hardware.jit is True or passes * seconds * (1 - rates.shifting_share) > compiling
     if hardware.jit and is_worth and not state.unary.dtype.hasobject:
         span = int(SPAN_SECONDS / seconds / rates.shifting_share)
@@ -79,39 +82,56 @@ def shift_costs(costs: Costs, passes: int, hardware: Hardware, watch: Watch) -> 
     else:
         run = functools.partial(_passes, Arrays(), structure)
         state = _in_spans(run, state, passes, int(SPAN_SECONDS / seconds / 4), watch)
-    slack, wide = int(state.recent[0]), costs.tables[0].array.dtype
+    slack, wide = int(state.recent[0]), costs.flat.entries.dtype
     costs = replace(costs, constant=costs.ceiling - slack)
     if slack <= 0:
         return costs
-    own = np.split(state.unary.astype(wide), structure.starts[1:])
-    tables = [Table((variable,), entries) for variable, entries in enumerate(own)]
-    for members, stack in zip(alike.values(), state.stacks, strict=True):
-        scopes = [table.scope for table in members]
-        tables += map(Table, scopes, np.moveaxis(stack, -1, 0).astype(wide, order="C"))
-    return costs.restricted(tables, [entries < slack for entries in own])
+    stacks = [np.moveaxis(stack, -1, 0) for stack in state.stacks]
+    unary = Flat(state.unary[:-1], np.arange(len(sizes) - 1)[:, None], padded_sizes)
+    wider = wider.having(np.concatenate([*stacks, state.unary[:0]], axis=None))
+    shifted = joined([wider, unary], padded_sizes)
+    # Padding follows a variable's own values, so positions mean what they did.
+    costs = replace(costs, flat=shifted.having(shifted.entries.astype(wide)))
+    return costs.restricted(state.unary < slack)
 
 
-def _stacked(costs: Costs, alike: list[list[Table]]) -> tuple[_Structure, _State]:
-    sizes = [len(values) for values in costs.values]
-    starts = np.cumsum([0, *sizes])[:-1]
+def _padding(flat: Flat) -> tuple[float, np.ndarray]:
+    """The time of a pass, and the domain sizes that make it least. Each shape costs some calls."""
+    scopes, largest = flat.scopes[flat.arities > 1], int(flat.sizes.max())
+    options = []
+    for base in (None, 2, 4, largest):
+        sizes = flat.sizes
+        if base is not None:
+            rounded = base ** np.ceil(np.log(sizes) / np.log(max(base, 2)) - 1e-9).astype(np.intp)
+            sizes = np.minimum(rounded, largest)
+        shapes = sizes[scopes]
+        arities, cells = (shapes > 1).sum(axis=1), shapes.prod(axis=1, dtype=float)
+        keys = cells + shapes[:, -1] / (largest + 1)
+        distinct = np.unique(keys, return_index=True)[1]
+        calls = HOST.shifting_call * (1 + int(arities[distinct].sum()))
+        options.append((calls + HOST.shifting_entry * float(cells @ arities), sizes))
+        if len(distinct) <= 2 or largest == 2:
+            break
+    return min(options, key=lambda option: option[0])
+
+
+def _stacked(costs: Costs, wider: Flat, is_real: np.ndarray) -> tuple[_Structure, _State]:
+    """`wider` has the tables of several axes. A value that is not real is padding, and dead."""
+    sizes, starts, slack = wider.sizes, starts_of(wider.sizes), costs.slack
     # Each value's cost sums an entry, at most the slack, from each of its tables.
-    is_small = costs.slack * (len(costs.tables) + 2) < 2**31
-    dtype = np.dtype(np.int32) if is_small else costs.tables[0].array.dtype
-    stacks, places, degree = [], [], np.zeros(sum(sizes), np.int32)
-    for tables in alike:
-        firsts = starts[np.array([table.scope for table in tables])].T
-        shape = tables[0].array.shape
-        places.append(
-            tuple(np.arange(n)[:, None] + at for n, at in zip(shape, firsts, strict=True))
-        )
-        for own in places[-1]:
-            np.add.at(degree, own, 1)
-        entries = np.minimum(np.stack([table.array for table in tables], -1), costs.slack)
-        stacks.append(entries.astype(dtype, copy=False))
-    variable_of = np.arange(len(sizes)).repeat(sizes)
-    recent = np.full(_PATIENCE + 1, costs.slack, dtype)
-    state = _State(tuple(stacks), np.zeros(sum(sizes), dtype), recent, np.int32(0), np.False_)
-    return _Structure(tuple(places), degree, starts, variable_of), state
+    is_small = slack * (int(wider.degrees.max()) + 3) < 2**31
+    dtype = np.dtype(np.int32) if is_small else wider.entries.dtype
+    stacks, places = [], []
+    for scopes, tables in wider.stacks():
+        firsts = zip(tables.shape[1:], starts[scopes].T, strict=True)
+        places.append(tuple(np.arange(n)[:, None] + at for n, at in firsts))
+        stacks.append(np.minimum(np.moveaxis(tables, 0, -1), slack).astype(dtype, order="C"))
+    unary = np.full(len(is_real), slack, dtype)
+    unary[is_real] = np.minimum(costs.unary(), slack)
+    degree, variable_of = (own.repeat(sizes) for own in (wider.degrees, np.arange(len(sizes))))
+    recent = np.full(_PATIENCE + 1, slack, dtype)
+    state = _State(tuple(stacks), unary, recent[:1].copy(), recent, np.int32(0), np.False_)
+    return _Structure(tuple(places), degree.astype(np.int32), starts, variable_of), state
 
 
 def _in_spans(
@@ -155,9 +175,10 @@ def _pass(arrays: Arrays, structure: _Structure, state: _State) -> _State:
     unary = arrays.where(unary < slack, unary - arrays.take(lowest, structure.variable_of), slack)
     slack = slack - arrays.capped_sum(lowest[:, None], slack[0])
     recent = xp.concatenate([slack, state.recent[:-1]])
-    is_slow = (recent[-1:] - slack < slack * _LEAST_GAIN) & (state.passes >= _PATIENCE)
+    least = xp.minimum(slack * _LEAST_GAIN, (state.first - slack) * _LEAST_SHARE)
+    is_slow = (recent[-1:] - slack <= least) & (state.passes >= _PATIENCE)
     is_stuck = (slack <= 0) | (is_slow & (was_alive == (unary < slack)).all())
-    return _State(tuple(stacks), unary, recent, state.passes + 1, is_stuck[0])
+    return _State(tuple(stacks), unary, state.first, recent, state.passes + 1, is_stuck[0])
 
 
 def _exchange(

@@ -12,15 +12,13 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from einsum_plans._search.costs import Costs, as_costs
-from einsum_plans._tables.network import Label
-from einsum_plans._tables.objective import Index, Objective
-from einsum_plans._tables.table import Table
+from einsum_plans._search.costs import Costs
+from einsum_plans._search.scale import as_costs
+from einsum_plans._tables.objective import Objective
 
 
 @dataclass(frozen=True)
@@ -36,40 +34,29 @@ class Work:
 class Standing:
     """`index` is the best assignment so far or None, and `upper` its encoded total.
 
-    Inside `costs`, variables are numbered in the order of `labels`. Any thread may call it.
+    Variables are numbered as in the objective. Any thread may call it.
     """
 
     def __init__(self, objective: Objective):
-        self._objective, self._lock = objective, threading.RLock()
-        self.labels = list(objective.sizes)
-        self.number = number = {label: at for at, label in enumerate(self.labels)}
-        numbered = (tuple([number[label] for label in scope]) for scope in objective.scopes)
-        self._given = list(map(Table, numbered, objective.encoded.tables))
+        self.objective, self._lock = objective, threading.RLock()
         # The given tables, and the working copy in 64 bits.
-        entries = sum(table.array.size for table in self._given)
-        self.table_bytes = entries * (8 + objective.encoded.numbers.itemsize)
-        self.index: Index | None = None
+        self.table_bytes = len(objective.flat.entries) * (8 + objective.encoded.numbers.itemsize)
+        self.index: np.ndarray | None = None
         self.upper: float = math.inf
         self.method: str | None = None
+        # Whether local search has had a fair share of the time.
+        self.is_improved = False
         self.work = Work(peak_bytes=self.table_bytes)
         self._held: dict[str, int] = {}
         self._magnitude = math.inf
         self.rescale()
 
     def rescale(self) -> None:
-        objective = self._objective
-        self._costs, self._scale = as_costs(
-            self._given,
-            list(objective.sizes.values()),
-            objective.encoded.numbers,
-            min(objective.worst, self.upper),
-            self._magnitude,
-        )
-        self.proven, self.ceiling, self.step = (
-            self._costs.constant,
-            self._costs.ceiling,
-            self._scale.step,
-        )
+        objective = self.objective
+        worst, numbers = min(objective.worst, self.upper), objective.encoded.numbers
+        costs, self._scale = as_costs(objective.flat, numbers, worst, self._magnitude)
+        self._costs = self._whole = costs
+        self.proven, self.ceiling, self.step = costs.constant, costs.ceiling, self._scale.step
 
     @property
     def costs(self) -> Costs:
@@ -102,20 +89,18 @@ class Standing:
             if self.proven < self.ceiling and total > self.proven:
                 self.proven, self.method = total, method
 
-    def offer(self, costs: Costs, total: int, index: Mapping[int, int]) -> None:
-        """An assignment of `costs`, whose entries sum to `total`."""
+    def offer(self, costs: Costs, index: np.ndarray) -> None:
+        """An assignment of `costs`."""
         with self._lock:
-            if costs.constant + total < self.ceiling:
-                self._keep_if_best(costs.original(index))
-                self.ceiling = costs.constant + total - self.step + 1
+            if costs.total(index) < min(self.ceiling, costs.ceiling):
+                self.suggest(costs.original(index))
 
-    def suggest(self, index: Mapping[Label, int]) -> None:
-        """An assignment of the given tables, before any method has started."""
-        if self._objective.total(index) < min(self.upper, self._objective.worst):
-            self._keep_if_best([index.get(label, 0) for label in self.labels])
-            self.rescale()
-            total = self._costs.total(dict(enumerate(index.get(x, 0) for x in self.labels)))
-            self.ceiling = min(self.ceiling, total - self.step + 1)
+    def suggest(self, index: np.ndarray) -> None:
+        """An assignment of the given tables."""
+        with self._lock:
+            if (total := self._whole.total(index)) < self.ceiling:
+                self._keep_if_best(index)
+                self.ceiling = total - self.step + 1
 
     def count(self, method: str, held: int, width: int = 0, cells: int = 0, nodes: int = 0) -> None:
         """More work of a method, which now holds this many bytes."""
@@ -128,15 +113,11 @@ class Standing:
     def _is_too_coarse(self) -> bool:
         return self._scale.too_coarse_for(self._magnitude)
 
-    def _keep_if_best(self, values: Sequence[int]) -> None:
-        entries = [array.item(*[values[v] for v in scope]) for scope, array in self._given]
-        is_real = self._objective.encoded.numbers.top is None
-        upper = math.fsum(entries) if is_real else sum(entries)
-        if upper < self.upper:
-            self.index, self.upper = dict(zip(self.labels, values, strict=True)), upper
-            if is_real:
-                self._magnitude = math.fsum(map(abs, entries)) or self._finest_entry()
-
-    def _finest_entry(self) -> float:
-        sizes = (np.abs(array[array != 0]) for _, array in self._given)
-        return min(float(size.min(initial=math.inf)) for size in sizes)
+    def _keep_if_best(self, index: np.ndarray) -> None:
+        given = self.objective.flat
+        if (upper := self.objective.total(index)) < self.upper:
+            self.index, self.upper = index, upper
+            if self.objective.encoded.numbers.top is None:
+                self._magnitude = float(np.abs(given.at(index)).sum()) or float(
+                    np.abs(given.entries[given.entries != 0]).min(initial=math.inf)
+                )

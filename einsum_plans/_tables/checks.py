@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from einsum_plans._errors import PlanError
 from einsum_plans._tables.network import Label, Scope
-from einsum_plans._tables.numbers import as_table
+from einsum_plans._tables.numbers import Concatenated, as_table
 
 _SEMIRINGS = ("min-plus", "max-plus")
+_WIDE = frozenset(map(np.dtype, (np.int64, np.float64)))
 _FLOATS = (np.float32, np.float64)
 
 
@@ -30,7 +31,7 @@ def check_time_limit(seconds: object) -> None:
 
 def check_structure(scopes: Sequence[Scope], sizes: Mapping[Label, int], output: Scope) -> None:
     for label, size in sizes.items():
-        if not isinstance(size, numbers.Integral) or size < 1:
+        if not isinstance(size, int | numbers.Integral) or size < 1:
             raise PlanError(f"the size of {label!r} must be a positive integer, not {size!r}")
     for at, scope in enumerate((*scopes, output)):
         for label in scope:
@@ -59,6 +60,17 @@ def sizes_of(
             if sizes.setdefault(label, size) != size:
                 raise PlanError(f"{label!r} has size {size} in table {at}, not {sizes[label]}")
     return sizes
+
+
+def checked_tables(tables: Sequence[ArrayLike], maximise: bool) -> list[np.ndarray]:
+    """As `as_table` gives them. Many small tables that are so already are checked as one."""
+    arrays = [table for table in tables if type(table) is np.ndarray and table.dtype in _WIDE]
+    joined = Concatenated.if_plain(arrays) if len(arrays) == len(tables) else None
+    # NaN fails both comparisons.
+    if joined and (joined.flat.max() < math.inf if maximise else joined.flat.min() > -math.inf):
+        return arrays
+    arrays = [checked_table(at, table, maximise) for at, table in enumerate(tables)]
+    return [array if array.dtype.itemsize == 8 else as_table(array) for array in arrays]
 
 
 def checked_table(at: int, table: ArrayLike, maximise: bool) -> np.ndarray:

@@ -120,12 +120,13 @@ def encode(
     Whole numbers are shifted to start at zero, or with `keep_zero` only if some are negative.
     Totals beyond `worst` may come out as infinity, which often allows a narrower type.
     """
-    if not all(map(is_integral, tables)):
+    joined = Concatenated.if_plain(tables)
+    if not all(map(is_integral, tables if joined is None else [joined.flat])):
         reals = [np.asarray(table, np.float64) for table in tables]
-        signed = tuple(np.asarray(-table) if maximise else table for table in reals)
+        signed = tuple([np.asarray(-table) for table in reals] if maximise else reals)
         return Encoded(signed, Numbers(np.dtype(np.float64)), 0, maximise)
-    if (encoded := _encode_small(tables, maximise, worst, keep_zero)) is not None:
-        return encoded
+    if joined is not None:
+        return _encode_small(joined, maximise, worst, keep_zero)
     split = [_finite_part(table) for table in tables]
     spans = [(int(finite.min()), int(finite.max())) for finite, _ in split]
     if maximise:
@@ -156,11 +157,22 @@ class Concatenated:
         self._shapes = [table.shape for table in tables]
         self._sizes = [table.size for table in tables]
         self._starts = [0, *itertools.accumulate(self._sizes)]
-        self.flat = np.concatenate(tables or [np.zeros(0, np.int64)], axis=None)
+        self.flat = np.concatenate(tables, axis=None)
+
+    @classmethod
+    def if_plain(cls, tables: Sequence[np.ndarray]) -> Concatenated | None:
+        """In the usual case of many small tables, whose numbers and sums nothing rounds."""
+        if sum([table.size for table in tables]) >= _SMALL * len(tables):
+            return None
+        joined = cls(tables)
+        if joined.flat.dtype.hasobject:
+            return None
+        largest = _largest_finite(joined.flat.astype(np.float64, copy=False))
+        return joined if largest < min(_FLOAT_EXACT, _INT64_SAFE // len(tables)) else None
 
     def each(self, reduction: np.ufunc, flat: np.ndarray) -> np.ndarray:
         """One number for each table."""
-        return reduction.reduceat(flat, self._starts[:-1]) if self._sizes else flat
+        return reduction.reduceat(flat, self._starts[:-1])
 
     def spread(self, each: np.ndarray) -> np.ndarray:
         """A table's number at each of its entries."""
@@ -180,23 +192,21 @@ def _numbers_for(highest: int, offset: int, maximise: bool, worst: float | None)
 
 
 def _encode_small(
-    tables: Sequence[np.ndarray], maximise: bool, worst: float | None, keep_zero: bool
-) -> Encoded | None:
-    """`encode` for the usual case of many small tables of moderate integers; None for any other."""
-    is_small = sum([table.size for table in tables]) < _SMALL * len(tables)
-    if not is_small or any(table.dtype.kind != "i" for table in tables):
-        return None
-    joined = Concatenated(tables)
-    if max(-int(joined.flat.min()), int(joined.flat.max())) >= _INT64_SAFE // len(tables):
-        return None
+    joined: Concatenated, maximise: bool, worst: float | None, keep_zero: bool
+) -> Encoded:
     flat = -joined.flat if maximise else joined.flat
+    forbidden = np.isinf(flat)
     shifts = joined.each(np.minimum, flat)
-    shifts = np.minimum(shifts, 0) if keep_zero else shifts
+    shifts = np.where(np.isinf(shifts), 0, shifts).astype(np.int64)
+    if has_forbidden := forbidden.any():
+        flat = np.where(forbidden, joined.spread(shifts), flat)
+    flat, shifts = flat.astype(np.int64, copy=False), np.minimum(shifts, 0) if keep_zero else shifts
     offset = int(shifts.sum())
     kind = _numbers_for(int(joined.each(np.maximum, flat).sum()), offset, maximise, worst)
     flat = flat - joined.spread(shifts)
-    if kind.saturates:
-        flat = np.minimum(flat, kind.infinity)
+    if kind.saturates or has_forbidden:
+        kind = replace(kind, saturates=True)
+        flat = np.where(forbidden, kind.infinity, np.minimum(flat, kind.infinity))
     return Encoded(tuple(joined.split(flat.astype(kind.dtype))), kind, offset, maximise)
 
 

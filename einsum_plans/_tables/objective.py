@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from einsum_plans._tables.flat import Flat
 from einsum_plans._tables.network import Label, Scope
 from einsum_plans._tables.numbers import Encoded, encode
-from einsum_plans._tables.table import Table
 
 Index = dict[Label, int]
 
@@ -25,9 +27,23 @@ class Objective:
     cutoff: float | None
     encoded: Encoded
 
-    @property
-    def tables(self) -> list[Table]:
-        return list(map(Table, self.scopes, self.encoded.tables))
+    @cached_property
+    def number(self) -> dict[Label, int]:
+        """Labels are numbered in the order of `sizes`."""
+        return dict(zip(self.sizes, itertools.count()))
+
+    @cached_property
+    def flat(self) -> Flat:
+        """The encoded tables."""
+        sizes = np.array([*self.sizes.values(), 1], np.intp)
+        return Flat.of(self.scopes, self.encoded.tables, self.number, sizes)
+
+    def positions(self, index: Mapping[Label, int]) -> np.ndarray:
+        """An assignment as `flat` takes it. A label that it omits takes its first value."""
+        return np.array([*map(index.get, self.sizes, itertools.repeat(0)), 0], np.intp)
+
+    def labelled(self, positions: np.ndarray) -> Index:
+        return dict(zip(self.sizes, positions.tolist(), strict=False))
 
     @property
     def worst(self) -> float:
@@ -37,12 +53,11 @@ class Objective:
     @property
     def floor(self) -> float:
         """The encoded sum of each table's least entry."""
-        return self._sum([table.item(table.argmin()) for table in self.encoded.tables])
+        return self._sum(self.flat.each(np.minimum, self.flat.entries).tolist())
 
-    def total(self, index: Mapping[Label, int]) -> float:
+    def total(self, positions: np.ndarray) -> float:
         """An assignment's encoded total; infinite if it is forbidden."""
-        pairs = zip(self.scopes, self.encoded.tables, strict=True)
-        total = self._sum([table.item(*[index[x] for x in scope]) for scope, table in pairs])
+        total = self._sum(self.flat.at(positions).tolist())
         return total if total < self.encoded.numbers.infinity else math.inf
 
     def value(self, total: float) -> float | None:

@@ -101,7 +101,7 @@ def compile(
     with engine_errors():
         use_cache(checked.cache)
         blueprint = blueprint_for(problem, checked, Watch(), _EXPECTED_MEMBERS)
-    if blueprint.refusal is not None:
+    if blueprint.refusal is not None or blueprint.elimination is None:
         raise LimitError(blueprint.refusal)
     runner = runner_for(objective_for(problem), blueprint.elimination, checked.hardware)
     return CompiledSolver(Plan(blueprint), runner, checked.progress)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -82,14 +81,12 @@ class Job:
 
     def _alone(self, problem: Problem) -> Outcome:
         options = replace(self.options, hardware=self.options.hardware.in_worker())
-        start = time.monotonic()
         try:
             result = solve_with(problem, options)
         except JadcopError as error:
             return error
         # A solve takes Ctrl-C for its own limit, but it is meant for the whole batch.
-        limit = math.inf if options.time_limit is None else options.time_limit
-        if result.status == "limit" and time.monotonic() - start < 0.9 * limit:
+        if result.reason == "interrupt":
             raise KeyboardInterrupt
         return result
 
@@ -150,9 +147,8 @@ def _shared_route(
             blueprint = blueprint_for(problem, options, watch, members)
     except (JadcopError, OutOfTime):
         return None
-    if blueprint.refusal:
+    if blueprint.refusal or (elimination := blueprint.elimination) is None:
         return None
-    elimination = blueprint.elimination
     runner, seconds = runner_for(objective, elimination, hardware).quickest(
         elimination, members, workers
     )

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from einsum_plans._backend import SEARCHES, Hardware, OutOfTime, Watch
+from einsum_plans._backend import SEARCHES, OutOfTime, Watch, cost_model
 from jadcop._algorithms import check_options
 from jadcop._blueprint import PRUNED, Blueprint, blueprint_for
 from jadcop._compare.problems import Source
@@ -77,8 +77,8 @@ def _plan(problem: Problem, options: dict[str, Any], row: JsonObject) -> Bluepri
         row["note"] = PRUNED
     elif plan.refusal:
         row |= {"status": "limit", "note": plan.refusal}
-    elif slicing := plan.elimination.fitted.slicing:
-        row["note"] = f"sliced {slicing}"
+    elif plan.note:
+        row["note"] = " ".join(plan.note)
     return plan
 
 
@@ -86,11 +86,8 @@ def _measure(problem: Problem, options: dict[str, Any], plan: Blueprint, row: Js
     from jadcop._compare.compiling import cold_start
 
     is_search = options["algorithm"] in ("auto", *SEARCHES)
-    if (
-        not is_search
-        and options.get("time_limit") is None
-        and plan.elimination.is_endless(Hardware())
-    ):
+    is_long = (plan.seconds or 0) > cost_model.LIMITS.unlimited_seconds
+    if is_long and not is_search and options.get("time_limit") is None:
         raise LimitError("not run, because it would take over half an hour; set a time limit")
     # The solve is handed what planning found, so that the search is not timed twice.
     # Filtering searches for an order as it goes, which is part of its run.
@@ -107,8 +104,7 @@ def _measure(problem: Problem, options: dict[str, Any], plan: Blueprint, row: Js
     if result.metrics.cells:
         row |= result.metrics.to_dict()
     if result.status == "limit":
-        limit = options.get("time_limit")
-        row["note"] = INTERRUPTED if limit is None or seconds < limit else "the time limit passed"
+        row["note"] = INTERRUPTED if result.reason == "interrupt" else "the time limit passed"
     elif is_search:
         row["note"] = f"ran {result.algorithm}" if options["algorithm"] == "auto" else None
 

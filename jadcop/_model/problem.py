@@ -156,11 +156,7 @@ class Problem:
                 raise InputError(
                     f"{assignment[name]!r} is not a value of variable {name!r}"
                 ) from None
-        entries = [cost.table.item(*[index[name] for name in cost.scope]) for cost in self._costs]
-        if self._forbidden in entries:
-            return self._forbidden
-        total = sum(map(int, entries)) if self._integral else math.fsum(entries)
-        return total if self._within_bound(total) else self._forbidden
+        return total_at(self, index)
 
     def __repr__(self) -> str:
         private = sum(cost.owner is not None for cost in self._costs)
@@ -210,6 +206,20 @@ class Problem:
 
 def sizes_of(problem: Problem) -> dict[str, int]:
     return {name: len(variable.values) for name, variable in problem.variables.items()}
+
+
+def entries_at(problem: Problem, index: Mapping[str, int]) -> list[float]:
+    """Each table's entry, where `index` gives the position of each variable's value."""
+    position = index.__getitem__
+    return [cost.table.item(*map(position, cost.scope)) for cost in problem._costs]
+
+
+def total_at(problem: Problem, index: Mapping[str, int]) -> float:
+    entries = entries_at(problem, index)
+    if problem._forbidden in entries:
+        return problem._forbidden
+    total = sum(map(int, entries)) if problem._integral else math.fsum(entries)
+    return total if problem._within_bound(total) else problem._forbidden
 
 
 def has_whole_costs(problem: Problem) -> bool:

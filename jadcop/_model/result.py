@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, fields
@@ -90,9 +91,10 @@ class Message:
 
 @dataclass(frozen=True)
 class Result:
-    """`status` is "optimal", "infeasible", or "limit" if time ran out or Ctrl-C was pressed.
+    """`status` is "optimal", "infeasible", or "limit" for the `reason` "time" or "interrupt".
 
     `cost` belongs to `assignment`; both are None if there is none. No assignment beats `bound`.
+    `seconds` is the time that the solve took.
     """
 
     status: str
@@ -103,6 +105,17 @@ class Result:
     metrics: Metrics
     pseudo_tree: dict[str, str | None] | None = None
     trace: tuple[Message, ...] | None = field(default=None, repr=False)
+    reason: str | None = None
+    seconds: float = field(default=0.0, compare=False)
+
+    @property
+    def gap(self) -> float | None:
+        """How far `cost` may be from the optimum, as a share of the larger of it and `bound`."""
+        if self.cost is None or self.bound is None:
+            return None
+        if abs(self.bound) == math.inf:
+            return 1.0
+        return abs(self.cost - self.bound) / (max(abs(self.cost), abs(self.bound)) or 1)
 
     def to_dict(self) -> JsonObject:
         """What `jadcop solve --json` prints."""
@@ -113,10 +126,13 @@ class Result:
             "assignment": self.assignment,
             "bound": self.bound if is_finite else None,
             **plan_dict(self.algorithm, self.pseudo_tree, self.metrics),
+            "gap": self.gap,
+            "reason": self.reason,
+            "seconds": self.seconds,
         }
 
     def __str__(self) -> str:
-        blocks = (result_rows(self), self._values(), metric_rows(self.metrics))
+        blocks = (result_rows(self), self._values(), self._figures())
         return "\n\n".join(display.text_table(rows) for rows in blocks if rows)
 
     def _repr_html_(self) -> str:
@@ -124,13 +140,19 @@ class Result:
         values = display.html_table([("variable", "value"), *rows], headed=True) if rows else ""
         if len(rows) > _MOST_UNFOLDED:
             values = display.html_folded("assignment", values)
-        metrics = display.html_folded("metrics", display.html_table(metric_rows(self.metrics)))
+        metrics = display.html_folded("metrics", display.html_table(self._figures()))
         return display.html_table(result_rows(self)) + values + metrics
 
+    def _figures(self) -> list[tuple[str, str]]:
+        return [*metric_rows(self.metrics), ("seconds", f"{self.seconds:.3f}")]
+
     def _values(self) -> list[tuple[str, str]]:
-        values = [(name, str(value)) for name, value in (self.assignment or {}).items()]
-        if len(values) > _MOST_SHOWN:
-            values[_MOST_SHOWN:] = [("...", f"{len(values) - _MOST_SHOWN:,} more")]
+        assignment = self.assignment or {}
+        values = [
+            (name, str(value)) for name, value in itertools.islice(assignment.items(), _MOST_SHOWN)
+        ]
+        if len(assignment) > _MOST_SHOWN:
+            values.append(("...", f"{len(assignment) - _MOST_SHOWN:,} more"))
         return values
 
 
@@ -140,6 +162,10 @@ def result_rows(result: Result) -> list[tuple[str, str]]:
         rows.append(("cost", _number(result.cost)))
     if result.status == "limit" and result.bound is not None:
         rows.append(("bound", _number(result.bound)))
+    if result.status != "optimal" and result.gap is not None:
+        rows.append(("gap", f"{result.gap:.2%}"))
+    if result.reason is not None:
+        rows.append(("reason", result.reason))
     return [*rows, ("algorithm", result.algorithm)]
 
 

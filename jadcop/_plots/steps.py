@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from einsum_plans._backend import SEARCHES, Fitted, display
 from jadcop._blueprint import Blueprint
+from jadcop._errors import InputError
 from jadcop._plots.canvas import BLUE, FAINT, GREEN, MUTED, ORANGE, Canvas, counted, listed, tint
 
 _WIDTH, _BACKTRACE, _HEIGHT, _GAP = 440, 80, 100, 34
@@ -19,7 +20,12 @@ _MOST_BARS = 440
 
 
 def draw(thing: Blueprint | Fitted, title: str | None) -> Figure:
-    plan = thing.elimination.fitted if isinstance(thing, Blueprint) else thing
+    if isinstance(thing, Fitted):
+        plan = thing
+    elif thing.elimination is None:
+        raise InputError(f"this plan of {thing.algorithm} lists no steps to draw")
+    else:
+        plan = thing.elimination.fitted
     canvas = Canvas()
     _draw_work(canvas, plan)
     _draw_memory(canvas, plan)

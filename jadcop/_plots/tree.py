@@ -33,8 +33,9 @@ def draw(
     key = []
     if isinstance(thing, Result):
         subtitle = ", ".join(f"{name} {value}" for name, value in result_rows(thing))
+    elif thing.schedule is None:
+        subtitle = thing.algorithm
     else:
-        assert thing.schedule is not None
         traffic, clusters = thing.schedule.traffic, thing.schedule.clusters
         subtitle = (
             f"{thing.algorithm}: {display.format_count(traffic.messages)} messages, "

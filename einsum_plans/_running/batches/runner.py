@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from einsum_plans._errors import PlanTooLargeError
-from einsum_plans._plans.cost_model import HOST, LIMITS
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._plans.program import Program
 from einsum_plans._plans.slicing import fit
 from einsum_plans._running.batches.packing import (
@@ -75,7 +75,7 @@ class BatchRunner:
         hardware, program = self.hardware, elimination.fitted.program
         compiling = compile_seconds(program, hardware.rates) * workers
         compiled = member_seconds(self.network, hardware.rates) + compiling / members
-        on_host = elimination.seconds(hardware) + HOST.step * len(program.network.steps)
+        on_host = elimination.seconds(hardware)
         is_compiled = hardware.jit is True or (bool(hardware.jit) and compiled < on_host)
         return replace(self, is_compiled=is_compiled), compiled if is_compiled else on_host
 

@@ -2,51 +2,27 @@
 
 A variable with at most two neighbours is eliminated: the least of its tables' sum becomes a table
 on the neighbours. A variable that another one determines, as `y = x + 238` does, is replaced by
-that one. Every assignment of the rest keeps its least total, and `complete` gives the values back.
+that one. Every assignment of the rest keeps its least total.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from einsum_plans._search.costs import Costs
+from einsum_plans._tables.flat import Flat
 from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
 
 _LARGEST_JOIN = 1 << 20
 
 
-@dataclass(frozen=True)
-class Reduction:
-    """`removed` lists each variable that went, with the tables from which its value is read."""
-
-    costs: Costs
-    removed: tuple[tuple[int, list[Table]], ...]
-
-    @property
-    def variables(self) -> list[int]:
-        """Those that are left to branch on."""
-        return sorted({variable for scope in self.costs.scopes for variable in scope})
-
-    def complete(self, values: Mapping[int, int]) -> dict[int, int]:
-        index = dict.fromkeys(range(len(self.costs.values)), 0) | dict(values)
-        for variable, tables in reversed(self.removed):
-            rows = [
-                array[tuple([slice(None) if v == variable else index[v] for v in scope])]
-                for scope, array in tables
-            ]
-            index[variable] = int(np.argmin(_capped_sum(rows, self.costs.ceiling)))
-        return index
-
-
-def reduced(costs: Costs, watch: Watch) -> Reduction:
+def reduced(costs: Costs, watch: Watch) -> Costs:
     tables = _Tables(costs)
-    removed = []
+    removed: list[tuple[int, list[Table]]] = []
     waiting = deque(sorted(tables.around))
     while waiting:
         watch.tick()
@@ -55,8 +31,22 @@ def reduced(costs: Costs, watch: Watch) -> Reduction:
         if readings := tables.eliminate(variable, neighbours) or tables.substitute(variable):
             removed.append((variable, readings))
             waiting.extend(neighbours)
-    left = [Table(scope, np.asarray(array)) for scope, array in tables.by_scope.items()]
-    return Reduction(costs.with_tables(left, costs.values), tuple(removed))
+    if not removed:
+        return costs
+
+    def undo(index: np.ndarray) -> np.ndarray:
+        index = index.copy()
+        for variable, readings in reversed(removed):
+            own = [
+                table.at({v: index[v] for v in table.scope if v != variable}) for table in readings
+            ]
+            index[variable] = _capped_sum([table.array for table in own], costs.ceiling).argmin()
+        return index
+
+    sizes, left = costs.flat.sizes.copy(), tables.by_scope
+    sizes[[variable for variable, _ in removed]] = 1
+    number = dict(zip(costs.sizes, costs.sizes, strict=True))
+    return costs.after(Flat.of(list(left), list(left.values()), number, sizes), undo).tidied()
 
 
 class _Tables:
@@ -66,7 +56,7 @@ class _Tables:
         self._slack, self._sizes = costs.slack, costs.sizes
         self.by_scope: dict[tuple[int, ...], np.ndarray] = {}
         self.around: dict[int, dict[tuple[int, ...], None]] = defaultdict(dict)
-        for scope, array in costs.tables:
+        for scope, array in costs.flat.tables():
             self._add(Table(scope, np.minimum(array, self._slack)))
 
     def eliminate(self, variable: int, neighbours: list[int]) -> list[Table]:

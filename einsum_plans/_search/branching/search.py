@@ -36,8 +36,10 @@ from einsum_plans._search.branching.remote import RemoteDive
 from einsum_plans._search.branching.stacks import stacked
 from einsum_plans._search.branching.steppers import Stepper, node_seconds, room_for
 from einsum_plans._search.dominance import drop_dominated
+from einsum_plans._search.opening import waves_for
 from einsum_plans._search.shifting import shift_costs
 from einsum_plans._search.standing import Standing
+from einsum_plans._search.waves import HARMLESS
 from einsum_plans._watch import Watch
 
 NAME = "branch-and-bound"
@@ -195,9 +197,7 @@ class Branching:
             self._probed += report.nodes * (dive is self._probe)
             dive.most = min(dive.most, self._most)
         # Totals are whole numbers before they are scaled, so a bound rounds up.
-        self.proven = max(
-            self.proven, self._reduction.costs.constant - (-dive.lower // self._factor)
-        )
+        self.proven = max(self.proven, self._costs.constant - (-dive.lower // self._factor))
         standing.prove(self.proven, NAME)
         if dive is self._probe and dive.is_finished:
             self._probes.append((dive.most, max(dive.nodes, 1)))
@@ -207,7 +207,7 @@ class Branching:
     @property
     def _most(self) -> int:
         """The highest scaled total that would be an improvement."""
-        return (self._standing.ceiling - self._reduction.costs.constant - 1) * self._factor
+        return (self._standing.ceiling - self._costs.constant - 1) * self._factor
 
     @property
     def _gain(self) -> int:
@@ -220,14 +220,14 @@ class Branching:
         standing.simplified(costs, NAME)
         if standing.is_settled:
             return
-        self._reduction = reduction = reduced(costs, watch)
-        if not reduction.costs.tables:
-            standing.offer(reduction.costs, 0, reduction.complete({}))
-        standing.prove(reduction.costs.constant, NAME)
+        costs = waves_for(standing, costs, HARMLESS, self._memory, watch)
+        self._costs = costs = costs if standing.is_settled else reduced(costs, watch)
+        if not len(costs.flat):
+            standing.offer(costs, costs.index({}))
+        standing.prove(costs.constant, NAME)
         if standing.is_settled:
             return
-        self._variables = reduction.variables
-        self._problem, self._factor = stacked(reduction.costs, self._variables)
+        self._problem, self._factor = stacked(costs)
         self._prepared_for, self._estimated_for = self._most, math.inf
         room = room_for(self._problem, HOST, self._memory // 2, HOST.lanes)
         self._steppers = [Stepper(self._problem, room)]
@@ -275,7 +275,7 @@ class Branching:
             earlier, fewer = self._probes[-2]
             slope = max(math.log(nodes / fewer), 0.5) / max(last - earlier, 1)
         growth = max(_PROBE_GROWTH, _FIRST_PROBE_NODES / nodes)
-        known = (proven - self._reduction.costs.constant) * self._factor
+        known = (proven - self._costs.constant) * self._factor
         return max(last + int(math.log(growth) / slope), known, last + self._gain)
 
     def _span_of(self, dive: Dive | RemoteDive) -> Report:
@@ -305,6 +305,5 @@ class Branching:
         cells = report.nodes * PASSES * self._problem.cells
         self._standing.count(NAME, held, self._problem.arity - 1, cells, report.nodes)
         if report.found <= self._most:
-            values = dict(zip(self._variables, report.best.tolist(), strict=False))
-            index = self._reduction.complete(values)
-            self._standing.offer(self._reduction.costs, report.found // self._factor, index)
+            values = dict(zip(self._costs.sizes, report.best.tolist(), strict=False))
+            self._standing.offer(self._costs, self._costs.index(values))

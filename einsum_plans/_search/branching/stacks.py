@@ -85,9 +85,9 @@ class Stacked(NamedTuple):
         return self.unary.size + sum(len(s.ends) * sum(s.tables.shape[1:]) for s in self.stacks)
 
 
-def stacked(costs: Costs, variables: Sequence[int]) -> tuple[Stacked, int]:
-    """The tables, over `variables` numbered anew, and the factor that they are multiplied by."""
-    arity = max([2, *(len(table.scope) for table in costs.tables)])
+def stacked(costs: Costs) -> tuple[Stacked, int]:
+    """The tables, with their variables numbered anew, and the factor that they are scaled by."""
+    arity = max(2, int(costs.flat.arities.max()))
     fitting = [np.dtype(t) for t in _INTEGER_TYPES if _top(np.dtype(t), arity) >= costs.slack]
     dtype = fitting[0] if fitting else np.dtype(object)
     top = _top(dtype, arity) or costs.slack
@@ -100,13 +100,13 @@ def stacked(costs: Costs, variables: Sequence[int]) -> tuple[Stacked, int]:
         entries[~is_allowed] = forbidden
         return entries
 
-    number = {variable: at for at, variable in enumerate(variables)}
-    sizes = [len(costs.values[variable]) for variable in variables]
+    number = {variable: at for at, variable in enumerate(costs.sizes)}
+    sizes = list(costs.sizes.values())
     # One more row, whose only value is free, so that there is always a `top` to read off.
     unary = np.full((len(sizes) + 1, max([2, *sizes])), top, dtype)
     unary[np.arange(unary.shape[1]) < np.array([*sizes, 1])[:, None]] = 0
     wider = []
-    for scope, array in costs.tables:
+    for scope, array in costs.flat.tables():
         if len(scope) == 1:
             unary[number[scope[0]], : len(array)] = scaled(array, top)
         else:

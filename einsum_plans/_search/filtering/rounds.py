@@ -13,25 +13,29 @@ from collections.abc import Mapping
 
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._orders.planner import Planner
-from einsum_plans._plans.cost_model import HOST, LIMITS
+from einsum_plans._plans.cost_model import HOST, PORTFOLIO
 from einsum_plans._plans.dispatch import Dispatch, plain_seconds
 from einsum_plans._plans.memory import peak_bytes
 from einsum_plans._plans.slicing import fit, leaner
 from einsum_plans._running.devices import device_in_use
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.host import Host
+from einsum_plans._search.costs import Costs
 from einsum_plans._search.dominance import dominance_seconds, drop_dominated
 from einsum_plans._search.filtering.bounds import compute_bounds
 from einsum_plans._search.filtering.frontier import Frontier, Partials
 from einsum_plans._search.filtering.levels import arrange_levels
 from einsum_plans._search.filtering.partials import HostPartials
 from einsum_plans._search.filtering.partition import Partition, partition
+from einsum_plans._search.opening import waves_for
 from einsum_plans._search.shifting import pass_seconds, shift_costs
 from einsum_plans._search.standing import Standing
-from einsum_plans._tables.network import eliminate_in_order
+from einsum_plans._search.waves import Reach
+from einsum_plans._tables.network import Label, eliminate_in_order
 from einsum_plans._watch import OutOfTime, Watch
 
 NAME = "filtered"
+_REACH = Reach(1 << 11, fills=True)
 _GROWTH = 4
 # What a round gives to each activity, as multiples of the time that it gives to the bounds.
 _SHIFTING, _DOMINANCE, _ORDERING, _BEAM, _SEARCH = 0.7, 0.2, 0.2, 0.3, 6.0
@@ -41,27 +45,41 @@ _ROUND = 4
 _PLAIN = 8
 # One table's arithmetic cannot be interrupted, so this also limits the delay of a stop.
 _LARGEST_CAP = 1 << 27
+# No frontier this wide ever ends, and its levels alone would fill the memory.
+_WIDEST_FRONTIER = 400
 _MOST_FRONT_BYTES = 1 << 31
 
 
 class Filtering:
-    """With `may_eliminate`, plain elimination takes over once it is the cheaper way on."""
+    """With `may_eliminate`, plain elimination takes over once it is the cheaper way on.
+
+    Without a `planner`, it plans an order only for what waves leave of the problem.
+    """
 
     def __init__(
         self,
         standing: Standing,
-        planner: Planner,
+        planner: Planner | None,
+        seed: int,
         hardware: Hardware,
         may_eliminate: bool,
         watch: Watch,
     ):
-        self._standing, self._planner, self._hardware = standing, planner, hardware
+        self._standing, self._hardware = standing, hardware
         self._may_eliminate, self._watch = may_eliminate, watch
         self.memory = hardware.memory - standing.table_bytes
-        self._costs = standing.costs
-        self._planned_sizes = self._costs.sizes
+        self._labels, self._costs = list(standing.objective.sizes), standing.costs
+        self._uses_waves = planner is None
+        self._simplest = self._costs
+        self._planned_bits = _bits(standing.objective.sizes)
+        self._costs = self._waved(self._costs)
+        if planner is None:
+            planner = Planner([], {}, (), "auto", seed, watch)
+            self._planned_bits = math.inf
+        self._planner = planner
+        self._replan(0)
         # The time that the next round gives to its bounds.
-        self._unit = HOST.first_round_variable * len(standing.labels)
+        self._unit = HOST.first_round_variable * max(len(self._costs.sizes), 1)
         self.rounds, self.seconds, self.proven = 0, 0.0, 0
         self._split: Partition | None = None
         self._frontier: Frontier | None = None
@@ -78,22 +96,24 @@ class Filtering:
         """Those of plain elimination, on the problem as it now is."""
         return self._planner.cells
 
+    @property
+    def is_narrow(self) -> bool:
+        return self._planner.cells < PORTFOLIO.nearly_in_reach * max(
+            len(self._costs.sizes) // 100, 1
+        )
+
     def round(self) -> None:
         unit, standing = self._unit, self._standing
         if self.rounds:
             self._planner.improve(_ORDERING * unit)
-            if self._may_eliminate and self._eliminated(_PLAIN * unit):
-                return
+        if self._may_eliminate and self._eliminated(unit * (_PLAIN if self.rounds else 1)):
+            return
+        if self.rounds:
             self._simplify(unit)
-        elif self._planner.cells > LIMITS.compiled_cells:
-            self._simplify(2 * unit)
         if not standing.is_settled:
             self._search(unit)
-        self.rounds, self.seconds, self._unit = (
-            self.rounds + 1,
-            self.seconds + _ROUND * unit,
-            _GROWTH * unit,
-        )
+        self.rounds += 1
+        self.seconds, self._unit = self.seconds + _ROUND * unit, _GROWTH * unit
 
     def release(self) -> None:
         """Give back the memory of the bounds."""
@@ -106,11 +126,12 @@ class Filtering:
 
     @property
     def _order(self) -> list[int]:
-        return [self._standing.number[label] for label in self._planner.order]
+        number, sizes = self._standing.objective.number, self._costs.sizes
+        return [number[label] for label in self._planner.order if number[label] in sizes]
 
     def _simplify(self, seconds: float) -> None:
         """Spend a part of a round on a simpler problem; a much smaller one gets its own order."""
-        simpler, slack = self._standing.costs, self._slack
+        simpler = self._standing.costs
         passes = int(_SHIFTING * seconds / pass_seconds(simpler))
         if passes >= 8:
             simpler = shift_costs(simpler, passes, self._hardware, self._watch)
@@ -118,43 +139,58 @@ class Filtering:
             simpler = drop_dominated(simpler, self._watch)
         self._standing.simplified(simpler, NAME)
         # A small gain is not worth new bounds, if the frontier could go on with the old ones.
-        if simpler.sizes != self._costs.sizes or 20 * (slack - simpler.slack) > slack:
-            self._costs, self._split = simpler, None
-        sizes = self._costs.sizes
-        if _bits(sizes) < 0.97 * _bits(self._planned_sizes):
-            labels = self._standing.labels
+        before = self._simplest.below(simpler.ceiling)
+        if simpler.sizes != before.sizes or 20 * (before.slack - simpler.slack) > before.slack:
+            self._simplest, self._costs, self._split = simpler, self._waved(simpler), None
+            self._replan(_ORDERING * seconds)
+
+    def _waved(self, costs: Costs) -> Costs:
+        """These waves make tables wider, which only branching would suffer from."""
+        if not self._uses_waves:
+            return costs.without_unary()
+        return waves_for(self._standing, costs, _REACH, self.memory, self._watch).without_unary()
+
+    def _replan(self, seconds: float) -> None:
+        """A much smaller problem gets its own order; so does one with other variables."""
+        labels, sizes = self._labels, self._costs.sizes
+        is_covered = not self._uses_waves or len(self._order) == len(sizes)
+        if _bits(sizes) < 0.97 * self._planned_bits or not is_covered:
             scopes = [tuple([labels[v] for v in scope]) for scope in self._costs.scopes]
-            planner = self._planner.for_smaller(scopes, {labels[v]: n for v, n in sizes.items()})
-            planner.improve(_ORDERING * seconds)
-            self._planner, self._planned_sizes = planner, sizes
+            self._planner = self._planner.for_smaller(
+                scopes, {labels[v]: n for v, n in sizes.items()}
+            )
+            self._planner.improve(seconds)
+            self._planned_bits = _bits(sizes)
 
     def _eliminated(self, seconds: float) -> bool:
         """Finish by plain or sliced elimination, if that is predicted to take no longer."""
         hardware, watch, standing = self._hardware, self._watch, self._standing
         costs, affordable = self._costs.below(standing.ceiling), min(seconds, watch.remaining)
-        network = eliminate_in_order(costs.scopes, costs.sizes, self._order)
-        if costs.slack <= 0 or plain_seconds(network.cells, hardware.rates) > affordable:
+        if costs.slack <= 0 or plain_seconds(self._planner.cells, hardware.rates) > 2 * affordable:
             return False
+        network = eliminate_in_order(costs.scopes, costs.sizes, self._order)
         tables, numbers = costs.narrowed()
         try:
             program = leaner(fit([network], numbers.itemsize, self.memory, watch), numbers.itemsize)
         except PlanTooLargeError:
             return False
         predicted = Dispatch(program, numbers, hardware.jit, hardware.rates).seconds
-        if predicted > affordable + HOST.step * len(tables):
+        if predicted > affordable + HOST.step * len(costs.sizes):
             return False
         self.release()
         watch.begin("eliminating", program.network.cells)
-        total, index = Host(program, numbers, [t.array for t in tables], hardware, watch).argmin()
+        _, index = Host(program, numbers, [t.array for t in tables], hardware, watch).argmin()
         held = peak_bytes(program, numbers.itemsize)
         standing.count(NAME, held, program.network.width, program.network.cells)
-        if total < costs.slack:
-            standing.offer(costs, int(total), index)
+        standing.offer(costs, costs.index(index))
         standing.prove(costs.ceiling, "bucket")
         return True
 
     def _search(self, unit: float) -> None:
         self._watch.begin("filtering")
+        if self._planner.width > _WIDEST_FRONTIER:
+            self._bound_alone(unit)
+            return
         was_compiled, self._is_compiled = self._is_compiled, self._is_worth_compiling(unit)
         if self._is_compiled:
             # The same work takes less time there.
@@ -178,6 +214,16 @@ class Filtering:
         finally:
             self._take_find(frontier)
 
+    def _bound_alone(self, unit: float) -> None:
+        split = self._partition(unit)
+        bounds = compute_bounds(
+            split, *self._costs.below(self._standing.ceiling).narrowed(), self._watch
+        )
+        self._standing.count(NAME, self._bound_bytes, split.width, split.cells)
+        self.proven = max(self.proven, self._costs.constant + bounds.least)
+        self._standing.prove(self.proven, NAME)
+        self.release()
+
     def _is_worth_compiling(self, unit: float) -> bool:
         hardware, costs = self._hardware, self._costs.below(self._standing.ceiling)
         if hardware.jit != "auto" or costs.numbers.dtype.hasobject:
@@ -194,6 +240,7 @@ class Filtering:
         cap = int(min(2 * seconds / HOST.bound_byte / itemsize / max(len(order), 1), _LARGEST_CAP))
         most, values = self.memory // 3 // itemsize, max(costs.sizes.values(), default=1)
         while True:
+            self._watch.tick()
             split = partition(costs.scopes, costs.sizes, order, cap, is_sorted=self._is_compiled)
             # On a device every context has room for the most values, and 32 bits number them all.
             stored = split.contexts * (values + 1) if self._is_compiled else split.stored
@@ -234,11 +281,11 @@ class Filtering:
 
     def _take_find(self, frontier: Frontier) -> None:
         if frontier.found is not None:
-            self._standing.offer(self._costs, *frontier.found)
+            self._standing.offer(self._costs, self._costs.index(frontier.found[1]))
         held = self._bound_bytes + frontier.partials.peak_bytes
         self._standing.count(NAME, held, cells=frontier.cells)
         frontier.found, frontier.cells = None, 0
 
 
-def _bits(sizes: Mapping[int, int]) -> float:
+def _bits(sizes: Mapping[Label, int]) -> float:
     return sum(map(math.log2, sizes.values()))

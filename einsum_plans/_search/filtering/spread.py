@@ -62,7 +62,8 @@ class SpreadFiltering:
     def __init__(
         self,
         standing: Standing,
-        planner: Planner,
+        planner: Planner | None,
+        seed: int,
         hardware: Hardware,
         may_eliminate: bool,
         watch: Watch,
@@ -70,13 +71,18 @@ class SpreadFiltering:
         assert hardware.executor is not None
         self._standing, self._watch, self._costs = standing, watch, standing.costs
         self._workers, costs = Workers(hardware.executor), self._costs
-        order = [standing.number[label] for label in planner.order]
+        number = standing.objective.number
+        if planner is None:
+            planner = Planner(costs.scopes, costs.sizes, (), "auto", seed, watch)
+            order = list(planner.order)
+        else:
+            order = [number[label] for label in planner.order if number[label] in costs.sizes]
         cut = shallowest_cut(
             eliminate_in_order(costs.scopes, costs.sizes, order), self._workers.count
         )
         self._slices = _Slices(
             cut,
-            [table.array for table in costs.tables],
+            [table.array for table in costs.flat.tables()],
             "auto" if planner.is_searching else order,
             planner.seed,
             may_eliminate,
@@ -105,8 +111,8 @@ class SpreadFiltering:
                 watch.tick(1)
         finally:
             if finds:
-                total, number, index = min(finds)
-                standing.offer(costs, total, cut.index(number, index))
+                _, number, index = min(finds)
+                standing.offer(costs, costs.index(cut.index(number, index)))
             self.proven = costs.constant + min(self._lowers)
             standing.prove(self.proven, NAME)
         self.seconds, self.next_seconds = (
@@ -126,10 +132,12 @@ def _search(slices: _Slices, task: _Task) -> _Found:
     with contextlib.suppress(OutOfTime):
         planner = Planner(scopes, sizes, (), slices.order, slices.seed, watch)
         hardware = slices.hardware.in_worker()
-        filtering = Filtering(standing, planner, hardware, slices.may_eliminate, watch)
+        filtering = Filtering(standing, planner, slices.seed, hardware, slices.may_eliminate, watch)
         while not standing.is_settled and filtering.seconds < task.seconds:
             filtering.round()
     total, lower = objective.value(standing.upper), objective.value(standing.lower)
-    if total is None:
+    if total is None or standing.index is None:
         return _Found(None, math.inf, math.inf if lower is None else lower, standing.work)
-    return _Found(standing.index, total, total if lower is None else lower, standing.work)
+    return _Found(
+        objective.labelled(standing.index), total, total if lower is None else lower, standing.work
+    )

@@ -46,7 +46,7 @@ class Arrangement:
                 effort += 4 + len(result.scope) // 4
                 if result not in self.roles:
                     cells += entries(result.scope | result.eliminated, self.model.sizes)
-        return Price(cells, effort)
+        return Price(0, cells, effort)
 
     def network(self) -> Network:
         model = self.model

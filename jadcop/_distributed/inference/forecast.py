@@ -116,6 +116,13 @@ def forecast(arrangement: Arrangement, itemsize: int) -> Traffic:
     return tally.traffic(_clocks(arrangement, utility, value, answers), peaks)
 
 
+def peak_agent_bytes(arrangement: Arrangement, itemsize: int) -> int:
+    held: Counter[str] = Counter()
+    for node, agent in enumerate(arrangement.model.agents):
+        held[agent] += _peak_bytes(arrangement, node, itemsize)
+    return max(held.values(), default=0)
+
+
 def _count_messages(
     arrangement: Arrangement, node: int, asked: Counter[_Request], tally: Tally
 ) -> None:

@@ -61,6 +61,10 @@ class Model:
         parents = [tree.lowest(scope) if attach_stand_ins else None for scope in scopes]
         return PseudoTree([*tree.parent, *parents])
 
+    def by_name(self, tree: PseudoTree) -> dict[str, str | None]:
+        names = self.names
+        return {names[n]: None if p is None else names[p] for n, p in enumerate(tree.parent)}
+
     def _with_mirrors(self, tree: PseudoTree) -> PseudoTree:
         # A mirror's turn comes with that of the lowest variable that it touches.
         def turn(node: int) -> tuple[int, bool]:

@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._backend import Network, Watch, display
+from einsum_plans._backend import Network, Trees, Unlisted, Watch, cost_model, display
 from jadcop._distributed.inference.arrangement import Arrangement
-from jadcop._distributed.inference.forecast import forecast
+from jadcop._distributed.inference.forecast import forecast, peak_agent_bytes
 from jadcop._distributed.inference.model import Model
 from jadcop._distributed.inference.traffic import Traffic
-from jadcop._distributed.inference.variants import DISTRIBUTED, VARIANTS, Variant
-from jadcop._distributed.trees import PseudoTree, max_degree, read_tree, search
+from jadcop._distributed.inference.variants import DISTRIBUTED, VARIANTS
+from jadcop._distributed.trees import Price, PseudoTree, max_degree, read_tree, search
 from jadcop._errors import InputError, LimitError
 from jadcop._model.problem import Problem
 
@@ -59,12 +59,12 @@ class Schedule:
     @cached_property
     def pseudo_tree(self) -> dict[str, str | None]:
         """Each variable's parent. Given back as `tree`, it yields this schedule again."""
-        return self._by_name(self.arrangement.variable_tree)
+        return self.arrangement.model.by_name(self.arrangement.variable_tree)
 
     @cached_property
     def parents(self) -> dict[str, str | None]:
         """Each node's parent."""
-        return self._by_name(self.arrangement.tree)
+        return self.arrangement.model.by_name(self.arrangement.tree)
 
     @cached_property
     def agents(self) -> dict[str, str]:
@@ -129,10 +129,6 @@ class Schedule:
     def _names(self, nodes: Iterable[int]) -> tuple[str, ...]:
         return tuple(self.arrangement.model.names[node] for node in sorted(nodes))
 
-    def _by_name(self, tree: PseudoTree) -> dict[str, str | None]:
-        names = self.arrangement.model.names
-        return {names[n]: None if p is None else names[p] for n, p in enumerate(tree.parent)}
-
 
 def schedule(
     problem: Problem,
@@ -158,10 +154,19 @@ def schedule(
     model = Model(problem, mirrored=variant.private_tables == "mirrored")
     watch = watch or Watch()
 
+    trees = Trees(model.graph, model.sizes[: model.variable_count])
+
     def attempt(limit: int | None) -> tuple[Arrangement, Traffic]:
-        arrangement = _arrange(model, replace(variant, kmb=limit), tree, seed, watch)
-        watch.tick()
-        return arrangement, forecast(arrangement, itemsize)
+        def arrange(chosen: PseudoTree) -> _Candidate:
+            _check_width(model, trees, chosen)
+            arrangement = Arrangement(model, chosen, replace(variant, kmb=limit), watch)
+            return _Candidate(arrangement, agent_memory, itemsize)
+
+        if tree == "search":
+            found = search(model.graph, trees, arrange, seed, watch)
+        else:
+            found = arrange(named_tree(tree, model))
+        return found.arrangement, forecast(found.arrangement, itemsize)
 
     if variant.enumeration and agent_memory is not None:
         arrangement, traffic = _largest_that_fits(attempt, kmb, agent_memory, itemsize)
@@ -177,19 +182,42 @@ def schedule(
     )
 
 
-def _arrange(model: Model, variant: Variant, tree: object, seed: int, watch: Watch) -> Arrangement:
-    def arrange(chosen: PseudoTree) -> Arrangement:
-        return Arrangement(model, chosen, variant, watch)
-
+def named_tree(tree: object, model: Model) -> PseudoTree:
+    """The tree of any `tree` option but "search"."""
     if isinstance(tree, Mapping):
-        return arrange(read_tree(tree, model.names[: model.variable_count], model.graph))
-    if not isinstance(tree, str) or tree not in ("search", "max-degree"):
+        return read_tree(tree, model.names[: model.variable_count], model.graph)
+    if not isinstance(tree, str) or tree != "max-degree":
         raise InputError(
             f"tree must be 'search', 'max-degree' or a map from child to parent, not {tree!r}"
         )
-    if tree == "search":
-        return search(model.graph, arrange, seed, watch)
-    return arrange(max_degree(model.graph))
+    return max_degree(model.graph)
+
+
+class TooWide(Exception):
+    """Even the best tree is too wide for its joins to be listed."""
+
+    def __init__(self, unlisted: Unlisted, pseudo_tree: dict[str, str | None]):
+        self.unlisted, self.pseudo_tree = unlisted, pseudo_tree
+
+
+def _check_width(model: Model, trees: Trees, tree: PseudoTree) -> None:
+    most = cost_model.LIMITS.listed_axes
+    if sum(tree.depth) > most and (price := trees.price(tree.preorder)).axes > most:
+        order = tuple(model.names[node] for node in reversed(tree.preorder))
+        raise TooWide(Unlisted(order, price), model.by_name(tree))
+
+
+class _Candidate(NamedTuple):
+    arrangement: Arrangement
+    agent_memory: int | None
+    itemsize: int
+
+    def price(self) -> Price:
+        price = self.arrangement.price()
+        if self.agent_memory is None:
+            return price
+        held = peak_agent_bytes(self.arrangement, self.itemsize)
+        return Price(held if held > self.agent_memory else 0, price.cells, 2 * price.effort)
 
 
 def _largest_that_fits(

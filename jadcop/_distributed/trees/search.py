@@ -1,13 +1,19 @@
-"""The search for a cheap depth-first tree, by annealing over the order of the traversal."""
+"""The search for a cheap pseudo tree.
+
+It prices the paper's tree and those of the engine's elimination orders, and then anneals over the
+order of a depth-first traversal. Pricing a tree means planning the algorithm on it, which takes
+quadratic time if it is wide. So a tree is first priced by plain elimination, a lower bound that
+takes linear time, and is skipped if that is already too dear.
+"""
 
 from __future__ import annotations
 
 import math
 import random
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from einsum_plans._backend import Watch, cost_model
+from einsum_plans._backend import OutOfTime, Trees, Watch, cost_model
 from jadcop._distributed.trees.pseudo_tree import Graph, PseudoTree, by_degree, depth_first
 
 # Effort is counted, never timed, so that a seed gives one tree. A unit is about a microsecond.
@@ -17,11 +23,19 @@ _MOST_EFFORT = 1_600_000
 _SHARE_FOR_STARTS = 0.2
 # In units of log(cells).
 _FIRST_TEMPERATURE = 0.5
+_PENALTY = 50
+# With more nodes, a tree is skipped if even plain elimination on it is this many times the best.
+_FEW_NODES = 60
+_FAR_DEARER = 100
 
 
 class Price(NamedTuple):
-    """The cells that an algorithm needs on a tree, and the effort it took to find that out."""
+    """The cells that an algorithm needs on a tree, and the effort it took to find that out.
 
+    Trees compare first by `excess`, the most bytes that an agent would hold if that is too many.
+    """
+
+    excess: int
     cells: int
     effort: int
 
@@ -33,34 +47,59 @@ class Priced(Protocol):
 _Plan = TypeVar("_Plan", bound=Priced)
 
 
-def search(graph: Graph, plan_on: Callable[[PseudoTree], _Plan], seed: int, watch: Watch) -> _Plan:
-    """The plan on the cheapest tree found. `max_degree` is tried first, so it is never better."""
+def search(
+    graph: Graph, trees: Trees, plan_on: Callable[[PseudoTree], _Plan], seed: int, watch: Watch
+) -> _Plan:
+    """The plan on the cheapest tree found, when the search ends or time runs out.
+
+    `max_degree` is among those tried, so it is never better.
+    """
     rng = random.Random(seed)
-    trials = _Trials(graph, plan_on, watch)
-    starts = _starts(graph, rng)
-    while trials.progress < _SHARE_FOR_STARTS:
-        trials.run(next(starts))
-    cells, order = trials.best_cells, trials.best_order
-    while (progress := trials.progress) < 1:
-        new_cells, new_order = trials.run(_perturbed(order, graph, rng))
-        allowance = _FIRST_TEMPERATURE * (1 - progress) * rng.expovariate(1)
-        if math.log(new_cells + 1) <= math.log(cells + 1) + allowance:
-            cells, order = new_cells, new_order
+    trials = _Trials(graph, trees, plan_on, watch)
+    try:
+        trials.start(seed)
+        starts = _starts(graph, rng)
+        while trials.progress < _SHARE_FOR_STARTS:
+            trials.run(next(starts))
+        score, order = trials.best_traversal
+        while (progress := trials.progress) < 1:
+            new_score, new_order = trials.run(_perturbed(order, graph, rng))
+            if new_score <= score + _FIRST_TEMPERATURE * (1 - progress) * rng.expovariate(1):
+                score, order = new_score, new_order
+    except OutOfTime:
+        if trials.best is None:
+            raise
+    assert trials.best is not None
     return trials.best
 
 
 class _Trials(Generic[_Plan]):
-    """Prices traversals, remembers the best, and keeps the account of effort."""
+    """Prices trees, remembers the best, and keeps the account of effort."""
 
-    def __init__(self, graph: Graph, plan_on: Callable[[PseudoTree], _Plan], watch: Watch):
-        self._graph, self._plan_on, self._watch = graph, plan_on, watch
+    def __init__(
+        self, graph: Graph, trees: Trees, plan_on: Callable[[PseudoTree], _Plan], watch: Watch
+    ):
+        self._graph, self._trees, self._plan_on, self._watch = graph, trees, plan_on, watch
         self._traversal_effort = 10 + len(graph) + sum(map(len, graph)) // 4
-        parent, self.best_order = depth_first(graph, by_degree(graph))
-        self.best = plan_on(PseudoTree(parent))
-        self.best_cells, self._spent = self.best.price()
-        self._known = {tuple(parent): self.best_cells}
-        self._modest = min(
-            _MODEST_EFFORT, _LEAST_EFFORT + self.best_cells // cost_model.HOST.agent_cells
+        self.best: _Plan | None = None
+        self._best_price = Price(0, 0, 0)
+        self._spent = self._modest = 0
+        self._known: dict[tuple[int | None, ...], float] = {}
+
+    def start(self, seed: int) -> None:
+        parent, order = depth_first(self._graph, by_degree(self._graph))
+        candidates = [
+            PseudoTree(parent),
+            *map(PseudoTree, self._trees.candidates(seed, self._watch)),
+        ]
+        for tree in sorted(candidates, key=lambda tree: self._trees.price(tree.preorder).cells):
+            self._score(tree.parent)
+        self.best_traversal, self._spent = (self._score(parent), order), 0
+        cells = self._best_price.cells // cost_model.HOST.agent_cells
+        self._modest = (
+            _MODEST_EFFORT
+            if self._best_price.excess
+            else min(_MODEST_EFFORT, _LEAST_EFFORT + cells)
         )
 
     @property
@@ -69,23 +108,42 @@ class _Trials(Generic[_Plan]):
         if len(self._graph) < 2:
             return 1
         budget = max(
-            self._modest, min(_MOST_EFFORT, self.best_cells // cost_model.HOST.compiled_agent_cells)
+            self._modest,
+            min(_MOST_EFFORT, self._best_price.cells // cost_model.HOST.compiled_agent_cells),
         )
         return self._spent / budget
 
-    def run(self, preference: list[int]) -> tuple[int, list[int]]:
-        self._watch.tick()
+    def run(self, preference: list[int]) -> tuple[float, list[int]]:
         parent, order = depth_first(self._graph, preference)
         self._spent += self._traversal_effort
-        cells = self._known.get(key := tuple(parent))
-        if cells is None:
-            plan = self._plan_on(PseudoTree(parent))
-            cells, effort = plan.price()
-            self._known[key] = cells
-            self._spent += effort
-            if cells < self.best_cells:
-                self.best, self.best_cells, self.best_order = plan, cells, order
-        return cells, order
+        found = self._score(parent), order
+        self.best_traversal = min(self.best_traversal, found, key=lambda own: own[0])
+        return found
+
+    def _score(self, parent: Sequence[int | None]) -> float:
+        """The logarithm of a tree's price, to anneal on."""
+        if (key := tuple(parent)) in self._known:
+            return self._known[key]
+        tree, best = PseudoTree(parent), self._best_price
+        if self.best is not None:
+            self._watch.tick()
+            if len(parent) > _FEW_NODES:
+                least = self._trees.price(tree.preorder)
+                self._spent += 5 * self._traversal_effort
+                if (
+                    least.cells > best.cells * _FAR_DEARER
+                    or least.axes > cost_model.LIMITS.listed_axes
+                ):
+                    return self._known.setdefault(key, math.log(least.cells) + _PENALTY)
+        plan = self._plan_on(tree)
+        price = plan.price()
+        self._spent += price.effort
+        if self.best is None or price[:2] < best[:2]:
+            self.best, self._best_price = plan, price
+        score = math.log(price.cells + 1) + (
+            _PENALTY + math.log(price.excess) if price.excess else 0
+        )
+        return self._known.setdefault(key, score)
 
 
 def _starts(graph: Graph, rng: random.Random) -> Iterator[list[int]]:

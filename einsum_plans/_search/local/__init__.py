@@ -1,0 +1,1 @@
+"""Good assignments, unproven: annealing, and narrow subproblems. Start at `improving.py`."""

@@ -1,0 +1,129 @@
+"""One call of `minimize`: which method runs, and what is handed back if it is stopped."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from einsum_plans._display import format_bytes
+from einsum_plans._errors import PlanTooLargeError
+from einsum_plans._orders.planner import Planner, is_searched
+from einsum_plans._plans.cost_model import LIMITS, PORTFOLIO
+from einsum_plans._running.elimination import Unlisted, refusal_with_time, warn_if_long
+from einsum_plans._running.hardware import Hardware
+from einsum_plans._running.spreading import argmin
+from einsum_plans._search.local.improving import completed
+from einsum_plans._search.methods import OrderRequest, first_method, plan_method, planner_for
+from einsum_plans._search.portfolio import Portfolio, branch_alone, filter_alone
+from einsum_plans._search.solution import (
+    Solution,
+    improve_after_stop,
+    proven,
+    reason_for,
+    solution_of,
+)
+from einsum_plans._search.standing import Standing, Work
+from einsum_plans._tables.objective import Index, Objective
+from einsum_plans._watch import OutOfTime, Watch
+
+
+class Run:
+    """Keeps what is known so far, so that a stopped run still has something to return."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        method: str,
+        request: OrderRequest,
+        hardware: Hardware,
+        watch: Watch,
+    ):
+        self._objective, self._method, self._request = objective, method, request
+        self._hardware, self._watch = hardware, watch
+        self._running = "filtered" if method == "auto" else method
+        self._work = Work()
+        self._standing: Standing | None = None
+        self._hint: Index | None = None
+
+    def solution(self, hint: Index | None) -> Solution:
+        self._hint = hint
+        try:
+            return self._finished()
+        except (OutOfTime, KeyboardInterrupt) as stop:
+            reason = reason_for(stop)
+        standing = self._standing or self._new_standing()
+        if self._standing is not None and standing.is_proven:
+            return solution_of(standing, standing.method or self._running)
+        method = standing.method or self._running
+        if not standing.is_improved:
+            improve_after_stop(standing, self._watch)
+        found = solution_of(standing, method, reason)
+        return found if self._standing else replace(found, **vars(self._work))
+
+    def _finished(self) -> Solution:
+        objective, hardware, watch = self._objective, self._hardware, self._watch
+        order, seed, _ = self._request
+        if self._method == "branch-and-bound":
+            return self._searched(lambda standing: branch_alone(standing, seed, hardware, watch))
+        planner = None
+        is_few = len(objective.sizes) <= PORTFOLIO.few_variables
+        if is_few or self._method == "bucket" or not is_searched(order):
+            planner = planner_for(objective, order, seed, watch)
+            first = first_method(self._method, objective, planner.cells, hardware)
+            if first == "bucket" and (solution := self._eliminated(planner)):
+                return solution
+        if self._method == "filtered":
+            return self._searched(lambda own: filter_alone(own, planner, seed, hardware, watch))
+        return self._searched(lambda own: Portfolio(own, planner, seed, hardware, watch).run())
+
+    def _eliminated(self, planner: Planner) -> Solution | None:
+        """None if it does not fit, and a search may be tried instead."""
+        hardware, watch, searching = self._hardware, self._watch, self._running
+        self._running = "bucket"
+        _, found = plan_method("bucket", self._objective, planner, hardware, watch)
+        seconds = found.seconds(hardware) if planner.cells > LIMITS.compiled_cells else 0
+        refusal = refusal_with_time(found.refusal, seconds, watch)
+        if isinstance(found, Unlisted) or refusal:
+            if self._method == "auto":
+                self._running = searching
+                return None
+            raise PlanTooLargeError(f"bucket {refusal}. Try auto or a higher memory limit")
+        warn_if_long("bucket", seconds, watch)
+        network = found.fitted.network
+        self._work = Work(network.width, network.cells, found.fitted.peak_bytes)
+        total, index = argmin(found, hardware, watch)
+        return proven(found.objective, total, index, "bucket", self._work)
+
+    def _new_standing(self) -> Standing:
+        standing = Standing(self._objective)
+        if self._hint is not None:
+            is_given = np.array([*(label in self._hint for label in self._objective.sizes), True])
+            standing.suggest(completed(standing, self._objective.positions(self._hint), is_given))
+        return standing
+
+    def _searched(self, search: Callable[[Standing], None]) -> Solution:
+        encoded, memory = self._objective.encoded, self._hardware.memory
+        given = len(self._objective.flat.entries) * encoded.numbers.itemsize
+        if given > memory:
+            raise PlanTooLargeError(
+                f"the problem's own tables need {format_bytes(given)} of memory, but the limit is "
+                f"{format_bytes(memory)}. Try a higher memory limit"
+            )
+        self._standing = standing = self._new_standing()
+
+        def so_far() -> str:
+            best, bound = encoded.decode(standing.upper), encoded.decode(standing.lower)
+            return f"best {best:.10g}, bound {bound:.10g}"
+
+        self._watch.standing = so_far
+        while True:
+            if not standing.is_settled:
+                search(standing)
+            if standing.is_proven:
+                is_named = self._method != "auto"
+                return solution_of(
+                    standing, self._method if is_named else standing.method or "bucket"
+                )
+            standing.rescale()

@@ -1,0 +1,105 @@
+"""From the given tables to the integers that a search works on, and back."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from einsum_plans._search.costs import Costs
+from einsum_plans._tables.flat import Flat
+from einsum_plans._tables.numbers import Numbers
+
+# Tables are scaled up to about this range, so that a cost can be shared out among several.
+_RESOLUTION = 64
+_INT64_ROOM = 2**61
+_TOLERANCE = 2.0**-44
+
+
+@dataclass(frozen=True)
+class Scale:
+    """From the given totals to integers: `(total - offset) * factor`.
+
+    Two whole-number totals differ by at least `step`. A real entry is off by at most `error`.
+    """
+
+    offset: Fraction
+    factor: Fraction
+    step: int = 1
+    error: float | None = None
+
+    def given(self, total: int) -> float:
+        """The least given total that an integer lower bound allows."""
+        if self.error is None:
+            return -(-total // self.step)
+        return float(self.offset + total / self.factor)
+
+    def too_coarse_for(self, magnitude: float) -> bool:
+        """Whether the rounding matters beside that of a float64 sum of entries this large."""
+        return self.error is not None and self.error > _TOLERANCE * magnitude
+
+
+def as_costs(
+    given: Flat,
+    numbers: Numbers,
+    worst: float,
+    magnitude: float = math.inf,
+) -> tuple[Costs, Scale]:
+    """Encoded tables as `Costs`, in which totals above `worst` are forbidden.
+
+    Real entries are rounded finely enough for a solution whose absolute values sum to `magnitude`.
+    """
+    # Cost shifting adds up an entry from each table of a variable.
+    room = _INT64_ROOM // (int(given.degrees.max()) + 2)
+    if numbers.top is None:
+        entries, scale, ceiling = _from_reals(given, room, worst)
+        if scale.too_coarse_for(magnitude):
+            entries, scale, ceiling = _from_far_reals(given, worst, magnitude)
+    else:
+        entries, scale, ceiling = _from_integers(given, numbers.top, room, worst)
+    return Costs(given.having(entries), 0, ceiling).tidied(), scale
+
+
+def _from_integers(given: Flat, top: int, room: int, worst: float) -> tuple[np.ndarray, Scale, int]:
+    flat = given.entries
+    allowed = flat < top
+    highs = given.each(np.maximum, np.where(allowed, flat, 0)).tolist()
+    largest = int(min(sum(highs), worst, top - 1))
+    factor = max(1, _RESOLUTION * len(highs) // max(sum(highs), len(highs), 1))
+    ceiling = largest * factor + 1
+    allowed &= flat <= largest
+    flat = np.where(allowed, flat, 0).astype(np.int64 if ceiling < room else object) * factor
+    flat[~allowed] = ceiling
+    return flat, Scale(Fraction(0), Fraction(factor), factor), ceiling
+
+
+def _from_reals(given: Flat, room: int, worst: float) -> tuple[np.ndarray, Scale, int]:
+    lows = given.each(np.minimum, given.entries)
+    lows[lows == math.inf] = 0
+    flat, offset = given.entries - lows.repeat(given.counts), math.fsum(lows)
+    reach = math.fsum(given.each(np.maximum, np.where(flat < math.inf, flat, 0)))
+    # The margin covers the rounding of `worst` itself.
+    reach = max(min(reach, worst - offset + 4 * math.ulp(max(abs(worst), abs(offset)))), 0.0)
+    exponent = room.bit_length() - 2 - math.frexp(reach)[1]
+    ceiling = int(math.ldexp(reach, exponent) * (1 + 2**-40)) + len(given) + 1
+    allowed = flat <= reach
+    rounded = np.rint(np.ldexp(np.where(allowed, flat, 0), exponent)).astype(np.int64)
+    # Subtracting a table's least entry rounds as well.
+    error = max(math.ldexp(1, -exponent), math.ulp(reach)) if reach else 0.0
+    scale = Scale(Fraction(offset), Fraction(2) ** exponent, error=error)
+    return np.where(allowed, rounded, ceiling), scale, ceiling
+
+
+def _from_far_reals(given: Flat, worst: float, magnitude: float) -> tuple[np.ndarray, Scale, int]:
+    """In Python integers, for tables whose best entries dwarf those of any solution."""
+    factor = Fraction(2) ** (56 - math.frexp(magnitude)[1])
+    allowed = given.entries < math.inf
+    flat = np.array(
+        [round(Fraction(x) * factor) for x in np.where(allowed, given.entries, 0)], object
+    )
+    lows = given.each(np.minimum, flat)
+    ceiling = math.ceil(Fraction(worst) * factor) - sum(lows) + len(given) + 32
+    flat = np.where(allowed, np.minimum(flat - lows.repeat(given.counts), ceiling), ceiling)
+    return flat, Scale(sum(lows) / factor, factor, error=float(1 / factor)), ceiling
