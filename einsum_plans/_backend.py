@@ -31,6 +31,7 @@ from einsum_plans._running.workers import Executor, Workers
 from einsum_plans._search.methods import METHODS, SEARCHES, OrderRequest, planned, seconds_alone
 from einsum_plans._search.solution import proven, reason_for, unproven
 from einsum_plans._tables.checks import check_time_limit
+from einsum_plans._tables.flat import runs
 from einsum_plans._tables.network import Draft, Network, assemble
 from einsum_plans._tables.numbers import Encoded, Numbers, as_table, is_integral
 from einsum_plans._tables.objective import Objective, objective_of
@@ -58,6 +59,7 @@ __all__ = [  # noqa: RUF022
     # Tables as numbers, and their sum in the type that the kernels take.
     "as_table",
     "is_integral",
+    "runs",
     "Numbers",
     "Encoded",
     "Objective",

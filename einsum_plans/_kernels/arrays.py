@@ -94,6 +94,10 @@ class Arrays:
         np.add.at(array, index, amounts)
         return array
 
+    def least_of_sum(self, left: Array, right: Array, axes: tuple[int, ...]) -> Array:
+        """The minimum of a broadcast sum, over some axes that both terms have."""
+        return (left + right).min(axis=axes)
+
     def least_of_runs(self, array: Array, starts: Array, run_of: Array) -> Array:
         """The minimum of each run of entries, given both where runs start and each entry's run."""
         return np.minimum.reduceat(array, starts)

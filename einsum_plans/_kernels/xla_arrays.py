@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Callable
 
 import jax
@@ -14,6 +16,7 @@ from einsum_plans._kernels.arrays import Arrays, Result, State
 from einsum_plans._plans.cost_model import rates_for
 from einsum_plans._tables.numbers import Array
 
+_LONGEST_MINIMUM, _CHUNK = 16, 12
 _BITS = np.arange(256)[:, None] >> np.arange(8) & 1
 _TRUE_BITS_FIRST = np.argsort(-_BITS, kind="stable").astype(np.int32)
 
@@ -165,6 +168,30 @@ class SerialArrays(XlaArrays):
             return self.put_window(array, least, place)
 
         return self.repeat(len(index), lower, array)
+
+    def least_of_sum(self, left: Array, right: Array, axes: tuple[int, ...]) -> Array:
+        """A long minimum is not vectorised, so it is taken in chunks. The last may overlap."""
+        axis = max(axes, key=lambda axis: left.shape[axis])
+        size, rest = left.shape[axis], math.prod(left.shape[a] for a in axes) // left.shape[axis]
+        if size * rest <= _LONGEST_MINIMUM or rest > _LONGEST_MINIMUM:
+            return super().least_of_sum(left, right, axes)
+        chunks = math.ceil(size / max(_CHUNK // rest, 1))
+        length = math.ceil(size / chunks)
+
+        def lower(number: Array, least: Array) -> Array:
+            terms = [
+                sum(
+                    lax.dynamic_slice_in_dim(
+                        term, number * length + at, 1, axis, allow_negative_indices=False
+                    )
+                    for term in (left, right)
+                ).min(axes)
+                for at in range(length)
+            ]
+            return functools.reduce(jnp.minimum, terms, least)
+
+        first = (lax.slice_in_dim(term, 0, 1, axis=axis) for term in (left, right))
+        return self.repeat(chunks, lower, sum(first).min(axes))
 
     def argsort(self, keys: Array) -> Array:
         number = jnp.arange(len(keys), dtype=jnp.int32)

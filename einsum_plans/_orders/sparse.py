@@ -64,7 +64,7 @@ class SparseGraph:
         cells = width = largest = axes = 0
         for vertex in order:
             *smaller, (joined, entries) = sorted(
-                waiting.pop(vertex, None) or [({vertex}, sizes[vertex])],
+                waiting.pop(vertex, []) or [({vertex}, sizes[vertex])],
                 key=lambda own: len(own[0]),
             )
             for others in (self.around[vertex] - gone, *[own for own, _ in smaller]):

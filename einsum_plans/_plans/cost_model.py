@@ -24,6 +24,8 @@ class HostRates:
     step: float = 1e-4
     operand: float = 1.5e-5
     cell: float = 1e-9
+    # A byte of a result, which comes from fresh pages.
+    result_byte: float = 1e-9
 
     # One message of a simulation, with the join that it brings about.
     message: float = 6e-5
@@ -62,6 +64,8 @@ class HostRates:
     # Filtering: its first round for each variable, its bounds, and its frontier.
     first_round_variable: float = 1.2e-4
     bound_byte: float = 1e-9
+    bound_table: float = 4e-5
+    bound_entry: float = 5e-8
     level: float = 1.5e-4
     partial: float = 4e-8
     score: float = 3e-9
@@ -73,7 +77,7 @@ class HostRates:
     state_byte: float = 1.8e-9
     lanes: int = 256
     # A first estimate of its nodes, for each variable and table.
-    sample: float = 5e-7
+    sample: float = 3e-7
 
 
 @dataclass(frozen=True)
@@ -186,6 +190,8 @@ class Shares:
     # one. Its first round waits until the other methods have taken, or would take, this long.
     improving_share: float = 0.5
     improving_seconds: float = 1.0
+    # It also gets this long before branching starts.
+    first_improving_seconds: float = 0.04
     # A method that is stopped gets this share of its time on top, up to so long, for local search.
     overtime_share: float = 0.08
     overtime_seconds: float = 2.0

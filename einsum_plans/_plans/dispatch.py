@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
 from typing import Literal
 
@@ -67,13 +68,15 @@ class Dispatch:
         """The predicted time of the whole program."""
         runs, rates = self.signature_runs, self._rates
         seconds = sum(itertools.starmap(self._quicker, runs.items()))
+        kept = sum(math.prod(kernel.signature.result) for kernel in self._program.kernels.values())
+        paging = as_float(kept) * self._numbers.itemsize * HOST.result_byte * rates.is_serial
         if self._jit and self._program.levels:
             turns = (
                 as_float(n) * (rates.loop_step + _xla_seconds(own.cells, self._numbers, rates))
                 for own, n in runs.items()
             )
             seconds = min(seconds, sum(turns) + rates.compile_kernel * len(self._runs))
-        return seconds
+        return seconds + paging
 
     def wants_xla(self, signature: Signature) -> bool:
         work = (signature.cells, len(signature.operands), self.signature_runs[signature])

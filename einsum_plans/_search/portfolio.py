@@ -121,6 +121,10 @@ class Portfolio:
                 local.round()
         if standing.is_settled:
             return
+        # A good total makes both the estimate and the search far smaller.
+        self._improve(PORTFOLIO.first_improving_seconds + self._look_seconds() / 4)
+        if standing.is_settled:
+            return
         memory = local.memory // 4
         try:
             branching = Branching(
@@ -138,25 +142,33 @@ class Portfolio:
 
     def _has_head_start(self) -> bool:
         """Until it has had a few times as long as a first look at branching would take."""
-        costs, local = self._standing.costs, self._local
+        local = self._local
         own = PORTFOLIO.long_head_start_seconds if local.is_narrow else PORTFOLIO.head_start_seconds
-        return local.seconds < max(own, 4 * HOST.sample * len(costs.sizes) * len(costs.flat))
+        return local.seconds < max(own, 3 * self._look_seconds())
+
+    def _look_seconds(self) -> float:
+        costs = self._standing.costs
+        return HOST.sample * len(costs.sizes) * len(costs.flat)
 
     def _improve_if_due(self, spent: float, ahead: float) -> None:
-        """Local search goes before a long round, unless that is likely to end the search in time."""
+        """Local search goes before a long round, unless that is likely to be the last."""
         standing, watch = self._standing, self._watch
         if self._local.is_narrow and 2 * ahead < watch.remaining:
             ahead = 0
         if standing.is_settled or spent + ahead < PORTFOLIO.improving_seconds:
             return
-        if self._improving is None:
-            self._improving = Improving(standing, self._hardware, self._seed, "filtered")
         share = PORTFOLIO.improving_share if self._improves else PORTFOLIO.trailing_share / 4
         owed = share * spent + (ahead if self._improves else 0)
-        if owed > 2 * self._improving.seconds:
+        done = self._improving.seconds if self._improving else 0
+        if owed > 2 * done:
             before, standing.is_improved = standing.ceiling, True
-            self._improving.round(owed - self._improving.seconds, watch)
+            self._improve(owed - done)
             self._improves = standing.ceiling < before
+
+    def _improve(self, seconds: float) -> None:
+        if self._improving is None:
+            self._improving = Improving(self._standing, self._hardware, self._seed, "filtered")
+        self._improving.round(seconds, self._watch)
 
     def _race(self, branching: Branching) -> None:
         standing, hardware = self._standing, self._hardware

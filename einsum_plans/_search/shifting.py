@@ -75,13 +75,16 @@ def shift_costs(costs: Costs, passes: int, hardware: Hardware, watch: Watch) -> 
         wider = wider.taking(np.where(is_real, positions, 0), padded_sizes).merged()
     structure, state = _stacked(costs, wider, is_real)
     compiling = HOST.jax_start + rates.compile_stack * (len(state.stacks) + 1)
-    is_worth = hardware.jit is True or passes * seconds * (1 - rates.shifting_share) > compiling
-    if hardware.jit and is_worth and not state.unary.dtype.hasobject:
+    may_compile = hardware.jit and not state.unary.dtype.hasobject
+    # Most runs stall early, so NumPy goes first, for a part of the time that compiling takes.
+    first = 0 if hardware.jit is True else int(compiling / 2 / seconds)
+    if not may_compile or (first and (passes - first) * seconds * (1 - rates.shifting_share) < compiling):
+        first = passes
+    run = functools.partial(_passes, Arrays(), structure)
+    state = _in_spans(run, state, first, int(SPAN_SECONDS / seconds / 4), watch)
+    if first < passes and not state.is_stuck:
         span = int(SPAN_SECONDS / seconds / rates.shifting_share)
         state = _on_device(structure, state, passes, span, hardware, watch)
-    else:
-        run = functools.partial(_passes, Arrays(), structure)
-        state = _in_spans(run, state, passes, int(SPAN_SECONDS / seconds / 4), watch)
     slack, wide = int(state.recent[0]), costs.flat.entries.dtype
     costs = replace(costs, constant=costs.ceiling - slack)
     if slack <= 0:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
+import gc
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from jadcop._errors import InputError
 from jadcop._formats import registry
@@ -32,7 +34,7 @@ def load(
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise InputError(f"load needs a path or a list of paths, not {source!r:.60}")
     forced = None if format is None else registry.named(format, "read")
-    with collected_warnings():
+    with collected_warnings(), _without_collections():
         texts = [files.read(path, encoding) for path in paths]
         formats = [forced or registry.detected(text) for text in texts]
         for text, found in zip(texts, formats, strict=True):
@@ -67,6 +69,18 @@ def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -
         files.write_output(data)
     else:
         files.write_atomically(path, files.compress(path, data))
+
+
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """Reading makes millions of objects and no cycles. Looking for some would double its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def is_problem_file(path: files.PathLike) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import functools
 import itertools
 import json
@@ -17,7 +18,7 @@ from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.domains import Domain
 from jadcop._formats.common.files import TextFile
 from jadcop._formats.common.messages import Place, quoted, warn
-from jadcop._formats.common.numbers import exact_array, number, plain
+from jadcop._formats.common.numbers import FLOAT_EXACT, exact_array, number, plain
 from jadcop._model.problem import Problem
 
 VERSION = 1
@@ -45,20 +46,62 @@ def read(file: TextFile) -> Problem:
         bound = None if document.get("bound") is None else _cost(document["bound"])
     name = _optional_text(document, "name") or ""
     builder = Builder(Problem(document.get("objective", "min"), name=name, bound=bound))
-    for index, entry in enumerate(_field(document, "variables", list)):
+    _add_variables(builder, _field(document, "variables", list))
+    costs = _field(document, "costs", list)
+    if not _add_at_once(builder, costs):
+        for index, entry in enumerate(costs):
+            with Place(place := f"costs[{index}]"):
+                _check_keys(entry, "scope owner table")
+                scope = _field(entry, "scope", list)
+                if not all(isinstance(name, str) for name in scope):
+                    raise InputError('"scope" must list the names of variables')
+                table = functools.partial(_table, entry.get("table"), builder.shape(scope))
+                builder.add_cost(place, scope, table, _optional_text(entry, "owner"))
+    return builder.finish()
+
+
+def _add_variables(builder: Builder, entries: list[Parsed]) -> None:
+    ranges = functools.cache(lambda size: Domain([range(size)]))
+    for index, entry in enumerate(entries):
         with Place(f"variables[{index}]"):
             _check_keys(entry, "name values agent")
-            domain = Domain([read_values(entry.get("values"))])
+            values = entry.get("values")
+            domain = ranges(values) if type(values) is int else Domain([read_values(values)])
             builder.add_variable(_field(entry, "name", str), domain, _optional_text(entry, "agent"))
-    for index, entry in enumerate(_field(document, "costs", list)):
-        with Place(place := f"costs[{index}]"):
-            _check_keys(entry, "scope owner table")
-            scope = _field(entry, "scope", list)
-            if not all(isinstance(name, str) for name in scope):
-                raise InputError('"scope" must list the names of variables')
-            table = functools.partial(_table, entry.get("table"), builder.shape(scope))
-            builder.add_cost(place, scope, table, _optional_text(entry, "owner"))
-    return builder.finish()
+
+
+def _add_at_once(builder: Builder, costs: list[Parsed]) -> bool:
+    """Read tables of one shape together. False if any is unusual, or has a mistake."""
+    names = {name: name for name in builder.domains}
+    sizes = {name: domain.size for name, domain in builder.domains.items()}
+    alike = collections.defaultdict(list)
+    forbidden = math.inf if builder.problem.objective == "min" else -math.inf
+    try:
+        if not {"scope", "owner", "table"}.issuperset(itertools.chain.from_iterable(costs)):
+            return False
+        listed, owners = [cost["scope"] for cost in costs], [cost.get("owner") for cost in costs]
+        scopes = [tuple(map(names.__getitem__, scope)) for scope in listed]
+        for at, scope in enumerate(scopes):
+            alike[tuple(map(sizes.__getitem__, scope))].append(at)
+        entries = sum(math.prod(shape) * len(members) for shape, members in alike.items())
+        if (
+            not builder.has_room_for(entries)
+            or max(map(len, alike), default=0) > limits.ARITY
+            or not {list}.issuperset(map(type, listed))
+            or not {str, type(None)}.issuperset(map(type, owners))
+            or "" in owners
+            or sum(map(len, map(set, scopes))) < sum(map(len, scopes))
+        ):
+            return False
+        tables: list[np.ndarray] = [np.zeros(0)] * len(costs)
+        for shape, members in alike.items():
+            stack = _stack([costs[at]["table"] for at in members], shape, forbidden)
+            for at, table in zip(members, stack, strict=True):
+                tables[at] = table
+    except (LookupError, TypeError, AttributeError, OverflowError, InputError):
+        return False
+    builder.add_costs(scopes, entries, lambda: tables, owners)
+    return True
 
 
 def write(problem: Problem) -> str:
@@ -131,11 +174,10 @@ def spell_cost(cost: float) -> float | str:
 
 
 def _object(pairs: list[tuple[str, Parsed]]) -> dict[str, Parsed]:
-    entries: dict[str, Parsed] = {}
-    for key, value in pairs:
-        if key in entries:
-            raise InputError(f"an object has the key {quoted(key)} twice")
-        entries[key] = value
+    entries = dict(pairs)
+    if len(entries) < len(pairs):
+        ((key, _),) = collections.Counter(key for key, _ in pairs).most_common(1)
+        raise InputError(f"an object has the key {quoted(key)} twice")
     return entries
 
 
@@ -149,6 +191,8 @@ def _check_keys(entry: Parsed, known: str) -> None:
 def _field(entry: dict[str, Parsed], key: str, kind: type) -> Parsed:
     if key not in entry:
         raise InputError(f'"{key}" is missing')
+    if type(entry[key]) is kind:
+        return entry[key]
     if type(plain(entry[key])) is not kind:
         raise InputError(f'"{key}" must be {_KINDS[kind]}, not {quoted(entry[key])}')
     return plain(entry[key])
@@ -190,15 +234,41 @@ def _cost(entry: Parsed) -> float:
     return entry
 
 
-def _table(nested: Parsed, shape: tuple[int, ...]) -> np.ndarray:
+def _entries(nested: Parsed, shape: tuple[int, ...]) -> list[Parsed]:
     entries = [nested]
     for length in shape:
-        if any(type(row) is not list or len(row) != length for row in entries):
+        if set(map(type, entries)) != {list} or set(map(len, entries)) != {length}:
             raise InputError(f'"table" must be nested lists of shape {shape}')
         entries = list(itertools.chain.from_iterable(entries))
+    return entries
+
+
+def _table(nested: Parsed, shape: tuple[int, ...]) -> np.ndarray:
+    entries = _entries(nested, shape)
     if set(map(type, entries)) != {int}:
         entries = list(map(_cost, entries))
     return exact_array(entries).reshape(shape)
+
+
+def _stack(nested: list[Parsed], shape: tuple[int, ...], forbidden: float) -> list[np.ndarray]:
+    """Tables of one shape, each int64 if it has only integers. Raises for any unusual number."""
+    entries = _entries(nested, (len(nested), *shape))
+    if (kinds := set(map(type, entries))) == {int}:
+        whole = np.array(entries, np.int64).reshape(-1, *shape)
+        whole.flags.writeable = False
+        return [whole[at, ...] for at in range(len(nested))]
+    is_whole = (
+        np.array([type(entry) is int for entry in entries]).reshape(len(nested), -1).all(axis=1)
+    )
+    spelt = [entry for entry in entries if type(entry) is str]
+    if not kinds <= {int, float, str} or not set(spelt) <= {str(forbidden)}:
+        raise TypeError
+    reals = np.fromiter(map(float, entries), np.float64).reshape(-1, *shape)
+    if np.count_nonzero(np.abs(reals) >= FLOAT_EXACT) > len(spelt):
+        raise OverflowError
+    whole = np.where(np.isinf(reals), 0, reals).astype(np.int64)
+    whole.flags.writeable = reals.flags.writeable = False
+    return [(whole if own else reals)[at, ...] for at, own in enumerate(np.ravel(is_whole).tolist())]
 
 
 def _nested(table: np.ndarray) -> Parsed:

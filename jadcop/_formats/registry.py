@@ -42,7 +42,9 @@ FORMATS = (
     Format("json", "json.read", "json.write", r'\A\s*+\{(?s:.*?)"format"\s*+:\s*+"jadcop"'),
     Format("uai", "uai.read", None, _COMMENTS + r"(?i:MARKOV|BAYES)\s++\d"),
     Format("cfn", "cfn.reader.read", None, _COMMENTS + _CFN),
-    Format("wcsp", "wcsp.read", "wcsp.write", _COMMENTS + r"[^\s:]++(?:[ \t]++\d++){4}\s"),
+    Format(
+        "wcsp", "wcsp.reader.read", "wcsp.writer.write", _COMMENTS + r"[^\s:]++(?:[ \t]++\d++){4}\s"
+    ),
     Format("yaml", "yaml.reader.read", "yaml.writer.write", _YAML, ("yml",)),
 )
 BY_EXTENSION = {f".{end}": own for own in FORMATS for end in (own.name, *own.other_extensions)}

@@ -187,7 +187,7 @@ class Problem:
         return total < self._bound if self._objective == "min" else total > self._bound
 
     def _scope(self, scope: str | Iterable[str]) -> tuple[str, ...]:
-        if not isinstance(scope, Iterable):
+        if not isinstance(scope, tuple | list | Iterable):
             raise InputError(f"a scope is a sequence of variable names, not {scope!r}")
         names = (scope,) if isinstance(scope, str) else tuple(scope)
         for name in names:
@@ -202,6 +202,19 @@ class Problem:
             array[array == math.inf] = -math.inf
         elif np.any(array == -math.inf):
             raise InputError(f"{place} holds -inf, so no least total exists; inf forbids an entry")
+
+
+def add_checked(
+    problem: Problem,
+    scopes: Iterable[tuple[str, ...]],
+    tables: Sequence[np.ndarray],
+    owners: Iterable[str | None],
+) -> None:
+    """Add tables that a reader has checked together, and that are already as `Cost` describes."""
+    problem._costs += map(Cost, scopes, tables, owners)
+    reals = [table for table in tables if table.dtype.kind == "f"]
+    if problem._integral and reals:
+        problem._integral = is_integral(np.concatenate(reals, axis=None))
 
 
 def sizes_of(problem: Problem) -> dict[str, int]:
@@ -249,6 +262,8 @@ def _check_name(what: str, name: object) -> None:
 
 
 def _domain(name: str, values: int | Iterable[Hashable]) -> Sequence[Hashable]:
+    if type(values) is range and values and not values[MAX_TABLE_ENTRIES:]:
+        return values
     values = _plain(values)
     if isinstance(values, int) and not isinstance(values, bool):
         values = range(values)

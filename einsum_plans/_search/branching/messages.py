@@ -105,7 +105,7 @@ def _least_with_others(arrays: Arrays, tables: Array, lent: Axes, axis: int, top
     total = functools.reduce(
         lambda left, right: arrays.capped(left + right, len(lent) * top), spread
     )
-    return (tables + total).min(axis=others)
+    return arrays.least_of_sum(tables, total, others)
 
 
 def _by_groups(

@@ -23,7 +23,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 import numpy as np
 
 from einsum_plans._errors import WorkerError, warn
-from einsum_plans._plans.cost_model import HOST, SPAN_SECONDS, rates_for
+from einsum_plans._plans.cost_model import HOST, PORTFOLIO, SPAN_SECONDS, rates_for
 from einsum_plans._running.devices import device_in_use, resolve_devices
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.threads import in_background
@@ -137,6 +137,7 @@ class Branching:
             stepper = Stepper(self._problem, room)
         pool, self._estimated_for, nodes = stepper.fresh(root(self._problem)), self._most, 0.0
         orders = orders_for(stepper, self._span(stepper), self._most, self._gain, is_sample=True)
+        start = self._sampled
         while nodes < 1e13:
             pool, tally, bounds = stepper.run(pool, orders)
             nodes += float(tally.evaluated)
@@ -146,6 +147,11 @@ class Branching:
             if not len(bounds):
                 break
             self.watch.tick()
+            is_slow = not self.is_compiled and self._sampled - start > PORTFOLIO.trial_seconds
+            if is_slow and self.may_compile and nodes * node_seconds(self._problem, HOST) > 20:
+                # That is reason enough to compile, and the sample is then taken again.
+                self._estimated_for = math.inf
+                break
         self._estimate = nodes
         if not len(bounds) and tally.weight == 1:
             # It left nothing out, and so was a whole search.

@@ -42,7 +42,7 @@ _SHIFTING, _DOMINANCE, _ORDERING, _BEAM, _SEARCH = 0.7, 0.2, 0.2, 0.3, 6.0
 # A round seldom uses all that, and takes about this multiple.
 _ROUND = 4
 # Plain elimination takes over if it needs no more than this multiple.
-_PLAIN = 8
+_PLAIN = 5
 # One table's arithmetic cannot be interrupted, so this also limits the delay of a stop.
 _LARGEST_CAP = 1 << 27
 # No frontier this wide ever ends, and its levels alone would fill the memory.
@@ -113,7 +113,9 @@ class Filtering:
         if not standing.is_settled:
             self._search(unit)
         self.rounds += 1
-        self.seconds, self._unit = self.seconds + _ROUND * unit, _GROWTH * unit
+        flat = self._costs.flat
+        least = HOST.bound_table * len(flat) + HOST.bound_entry * len(flat.entries)
+        self.seconds, self._unit = self.seconds + _ROUND * unit + least, _GROWTH * unit
 
     def release(self) -> None:
         """Give back the memory of the bounds."""

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from jadcop._errors import InputError
 from jadcop._formats.common import limits
 from jadcop._formats.common.domains import Domain
 from jadcop._formats.common.messages import Place, quoted, warn
-from jadcop._model.problem import Problem
+from jadcop._model.problem import Problem, add_checked
 
 
 class Builder:
@@ -21,7 +23,7 @@ class Builder:
         self.problem = problem
         self.domains: dict[str, Domain] = {}
         self._watch_infinity = signed_infinity and problem.objective == "max"
-        self._pending: list[tuple[str, Sequence[str], Callable[[], np.ndarray], str | None]] = []
+        self._pending: list[Callable[[], None]] = []
         self._listed_values = 0
         self._entries = 0
         self._implied_tables = 0
@@ -37,6 +39,14 @@ class Builder:
         self.reserve_values(domain)
         self.problem.add_variable(name, domain.values, agent)
         self.domains[name] = domain
+
+    def add_numbered(self, domains: Iterable[range]) -> None:
+        """Variables named 0, 1, 2 and so on."""
+        known: dict[range, Domain] = {}
+        for number, values in enumerate(domains):
+            if values not in known:
+                known[values] = Domain([values])
+            self.add_variable(str(number), known[values])
 
     def shape(self, scope: Sequence[str]) -> tuple[int, ...]:
         limits.check(len(scope), limits.ARITY, "its scope has {} variables")
@@ -62,19 +72,38 @@ class Builder:
         limits.check(entries, limits.TABLE_ENTRIES, "its table has {} entries")
         self._entries += entries
         limits.check(self._entries, limits.TABLE_ENTRIES, "the tables so far have {} entries")
-        self._pending.append((place, scope, make_table, owner))
+        self._pending.append(functools.partial(self._add_one, place, scope, make_table, owner))
+
+    def has_room_for(self, entries: int) -> bool:
+        return self._entries + entries <= limits.TABLE_ENTRIES
+
+    def add_costs(
+        self,
+        scopes: Sequence[tuple[str, ...]],
+        entries: int,
+        make_tables: Callable[[], list[np.ndarray]],
+        owners: Iterable[str | None] | None = None,
+    ) -> None:
+        """Reserve tables that there is room for, and that are fit for `add_checked`."""
+        self._entries += entries
+        each = itertools.repeat(None) if owners is None else owners
+        self._pending.append(lambda: add_checked(self.problem, scopes, make_tables(), each))
 
     def finish(self) -> Problem:
         self._pending.reverse()
         while self._pending:
-            place, scope, make_table, owner = self._pending.pop()
-            with Place(place):
-                table = make_table()
-                distinct = list(dict.fromkeys(scope))
-                if len(distinct) < len(scope):
-                    axes = np.indices(self.shape(distinct), sparse=True)
-                    table = table[tuple(axes[distinct.index(name)] for name in scope)]
-                if self._watch_infinity and np.any(table == math.inf):
-                    warn("+infinity is read as forbidden; when maximising, write -infinity")
-                self.problem.add_cost(distinct, table, owner)
+            self._pending.pop()()
         return self.problem
+
+    def _add_one(
+        self, place: str, scope: Sequence[str], make: Callable[[], np.ndarray], owner: str | None
+    ) -> None:
+        with Place(place):
+            table = make()
+            distinct = list(dict.fromkeys(scope))
+            if len(distinct) < len(scope):
+                axes = np.indices(self.shape(distinct), sparse=True)
+                table = table[tuple(axes[distinct.index(name)] for name in scope)]
+            if self._watch_infinity and np.any(table == math.inf):
+                warn("+infinity is read as forbidden; when maximising, write -infinity")
+            self.problem.add_cost(distinct, table, owner)

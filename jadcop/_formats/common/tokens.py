@@ -2,28 +2,42 @@
 
 from __future__ import annotations
 
+import bisect
 import contextlib
 import itertools
 import re
 from collections.abc import Iterator
+
+import numpy as np
 
 from jadcop._errors import InputError
 from jadcop._formats.common import limits
 from jadcop._formats.common.messages import quoted
 from jadcop._formats.common.numbers import integer
 
+# The text is split a piece at a time, since a string for every token would take gigabytes.
+_PIECE = re.compile(r"(?s).{1,16384}\S*+")
+NOT_WHOLE = np.iinfo(np.int64).min
+
 
 class Tokens:
-    """Tokens in order. Lines that start with `#` are comments."""
+    """Tokens in order. Lines that start with `#` are comments.
 
-    def __init__(self, text: str):
+    `numbers` has all of them as one array, for reading many at once. Where a token does not fit its
+    type, it has NaN or `NOT_WHOLE`. `next` is the place of the first token that is still unread.
+    """
+
+    def __init__(self, text: str, kind: type[int] | type[float] = int):
         self._text = re.sub(r"(?m)^[ \t]*+#.*", "", text) if "#" in text else text
-        self._tokens = self._text.split()
-        self._next = 0
-        self._blamed = 0
+        self._spans = [piece.span() for piece in _PIECE.finditer(self._text)]
+        parts = [_numbers(self._text[start:stop].split(), kind) for start, stop in self._spans]
+        self._firsts = [0, *itertools.accumulate(map(len, parts))]
+        self.numbers = np.concatenate([*parts, np.zeros(0, kind)])
+        self._split: tuple[int, list[str]] = (-1, [])
+        self.next = self._blamed = 0
 
     def __len__(self) -> int:
-        return len(self._tokens) - self._next
+        return len(self.numbers) - self.next
 
     @contextlib.contextmanager
     def reading(self, what: str) -> Iterator[None]:
@@ -38,10 +52,20 @@ class Tokens:
 
     def words(self, count: int) -> list[str]:
         if count > len(self):
-            self._blamed = max(0, len(self._tokens) - 1)
+            self._blamed = max(0, len(self.numbers) - 1)
             raise InputError("the file ends early")
-        self._blamed, self._next = self._next, self._next + count
-        return self._tokens[self._blamed : self._next]
+        self._blamed, self.next = self.next, self.next + count
+        return self.words_at(self._blamed, count)
+
+    def words_at(self, first: int, count: int) -> list[str]:
+        words: list[str] = []
+        while len(words) < count:
+            piece = bisect.bisect_right(self._firsts, first + len(words)) - 1
+            if self._split[0] != piece:
+                self._split = piece, self._text[slice(*self._spans[piece])].split()
+            start = first + len(words) - self._firsts[piece]
+            words += self._split[1][start : start + count - len(words)]
+        return words
 
     def blame(self, offset: int) -> None:
         """Point errors at this token of the last `words`."""
@@ -78,3 +102,17 @@ class Tokens:
         if len(self):
             with self.reading(f"after {declared}"):
                 raise InputError(f"there is more data, starting with {quoted(self.words(1)[0])}")
+
+
+def _numbers(words: list[str], kind: type[int] | type[float]) -> np.ndarray:
+    dtype = np.int64 if kind is int else np.float64
+    try:
+        return np.fromiter(map(kind, words), dtype, len(words))
+    except (ValueError, OverflowError):
+        numbers = np.full(len(words), NOT_WHOLE if kind is int else np.nan, dtype)
+    for at, word in enumerate(words):
+        try:
+            numbers[at] = kind(word)
+        except (ValueError, OverflowError):
+            continue
+    return numbers

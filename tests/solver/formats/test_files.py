@@ -77,7 +77,7 @@ def test_a_code_page_is_guessed_aloud_or_named(read):
         (gzip.compress(b"name: a\n" * 99, mtime=0)[:-9], {}, "gzip data is damaged"),
         (b"name: \xe9", {"encoding": "utf-8"}, "line 1 is not valid utf-8"),
         (b"name: a", {"encoding": "klingon"}, "not a known encoding"),
-        (b"name: a", {"format": "csv"}, "choose from json, yaml"),
+        (b"name: a", {"format": "csv"}, "choose from cfn, json"),
         (b"name: a", {"format": "xml"}, "not valid XML"),
     ],
 )
