@@ -2,13 +2,16 @@ PYTHON ?= python3
 # A folder of problem files with an EXPECTED.tsv; without it those tests are skipped.
 INSTANCES ?=
 
-.PHONY: demo test lint
+.PHONY: demo test quick lint
 
 demo: .venv-demo/installed
 	.venv-demo/bin/jadcop solve examples/meetings.yaml --algorithm asymdpop-tsps-mbes
 
 test: .venv/installed
 	.venv/bin/python -m pytest -q -n 2 $(if $(INSTANCES),--instances="$(INSTANCES)")
+
+quick: .venv/installed
+	.venv/bin/python -m pytest -q -n 2 -m "not slow"
 
 lint: .venv/installed
 	.venv/bin/ruff check .

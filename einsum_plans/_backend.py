@@ -18,10 +18,10 @@ from einsum_plans._running.devices import DeviceOption
 from einsum_plans._running.elimination import (
     Elimination,
     Unlisted,
+    check_time,
     fit_elimination,
     refusal_with_time,
     unfitted,
-    warn_if_long,
 )
 from einsum_plans._running.forgetting import forget_compiled
 from einsum_plans._running.hardware import Hardware, checked_hardware
@@ -76,7 +76,7 @@ __all__ = [  # noqa: RUF022
     "Elimination",
     "Unlisted",
     "refusal_with_time",
-    "warn_if_long",
+    "check_time",
     "Fitted",
     "fitted_of",
     # Running a plan: once, or for a batch. And from a total to a Solution.

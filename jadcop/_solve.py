@@ -19,11 +19,11 @@ from einsum_plans._backend import (
     OutOfTime,
     Watch,
     argmin,
+    check_time,
     proven,
     reason_for,
     unproven,
     use_cache,
-    warn_if_long,
 )
 from jadcop._algorithms import ALGORITHMS, check_options
 from jadcop._blueprint import Blueprint, blueprint_for, check_problem, objective_for, with_traffic
@@ -128,7 +128,7 @@ def _distributed(problem: Problem, options: Options, watch: Watch) -> Result:
         blueprint = blueprint_for(problem, options, watch)
         if blueprint.refusal is not None:
             raise LimitError(blueprint.refusal)
-        warn_if_long(blueprint.algorithm, blueprint.seconds or 0, watch)
+        check_time(blueprint.algorithm, blueprint.seconds or 0, watch, not options.simulate)
         with _tracing(options.trace, trace) as on_message:
             found, metrics = _run(blueprint, options, watch, on_message)
     except (OutOfTime, KeyboardInterrupt) as stop:

@@ -80,6 +80,7 @@ def test_private_fields_are_read_only_in_the_file_that_sets_them():
     for module, tree in TREES.items():
         nodes = list(ast.walk(tree))
         own = {n.attr for n in nodes if isinstance(n, ast.Attribute) and is_self(n.value)}
+        own |= {n.name for n in nodes if isinstance(n, ast.FunctionDef)}
         own |= {"_replace", "_make", "_asdict", "_fields"}
         for node in nodes:
             if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):

@@ -178,20 +178,18 @@ class SerialArrays(XlaArrays):
         chunks = math.ceil(size / max(_CHUNK // rest, 1))
         length = math.ceil(size / chunks)
 
+        def least_at(at: Array) -> Array:
+            one, other = (
+                lax.dynamic_slice_in_dim(term, at, 1, axis, allow_negative_indices=False)
+                for term in (left, right)
+            )
+            return (one + other).min(axes)
+
         def lower(number: Array, least: Array) -> Array:
-            terms = [
-                sum(
-                    lax.dynamic_slice_in_dim(
-                        term, number * length + at, 1, axis, allow_negative_indices=False
-                    )
-                    for term in (left, right)
-                ).min(axes)
-                for at in range(length)
-            ]
+            terms = [least_at(number * length + at) for at in range(length)]
             return functools.reduce(jnp.minimum, terms, least)
 
-        first = (lax.slice_in_dim(term, 0, 1, axis=axis) for term in (left, right))
-        return self.repeat(chunks, lower, sum(first).min(axes))
+        return self.repeat(chunks, lower, least_at(np.int32(0)))
 
     def argsort(self, keys: Array) -> Array:
         number = jnp.arange(len(keys), dtype=jnp.int32)

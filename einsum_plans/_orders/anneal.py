@@ -71,7 +71,9 @@ def cool(
         floor = cooling.floor * best.cells / graph.count
         meter.spend(move_effort * tree.shake(temperature, floor, random))
         if tree.cells < best.cells:
-            best = graph.priced(tree.order(), tree.separators)
+            best = min(
+                best, graph.priced(tree.order(), tree.separators), key=lambda own: own.weight
+            )
             meter.spend(graph.count * graph.pace)
         yield best
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
@@ -31,6 +32,11 @@ class Ordering(NamedTuple):
     width: int
     slow_cells: int
     vertices: list[int]
+
+    @property
+    def weight(self) -> Fraction:
+        """Its cells, and half again for each axis, since a narrower order is easier to improve."""
+        return self.cells * Fraction(3, 2) ** self.width
 
 
 class Graph:

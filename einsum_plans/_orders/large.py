@@ -41,6 +41,7 @@ def in_pieces(
 ) -> list[int]:
     """`strategy` orders the vertices of some scopes, other than those of an output."""
     around, parents = graph.around, graph.parents(order)
+    order = _subtree_by_subtree(order, parents)
     left: dict[int | None, list[set[int]]] = {}
     gone: set[int] = set()
     found: list[int] = []
@@ -54,6 +55,18 @@ def in_pieces(
             left.setdefault(parents[vertex], []).append(later.union(*left.pop(vertex, ())) - gone)
         found += strategy(scopes, tuple({vertex for scope in scopes for vertex in scope} - gone))
     return found
+
+
+def _subtree_by_subtree(order: list[int], parents: list[int | None]) -> list[int]:
+    """The same steps, rearranged so that a piece has few neighbours outside it."""
+    children: dict[int | None, list[int]] = {}
+    for vertex in order:
+        children.setdefault(parents[vertex], []).append(vertex)
+    pending, backwards = children[None], []
+    while pending:
+        backwards.append(pending.pop())
+        pending += children.get(backwards[-1], ())
+    return backwards[::-1]
 
 
 def _by_degree(graph: SparseGraph, meter: Meter, most: int) -> list[int]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 from heapq import heapify, heappop, heappush
 from itertools import count, cycle
 from random import Random
@@ -36,7 +37,9 @@ class Parts:
         for part, vertices in split(graph, neighbours, self._peeled.vertices, meter):
             turns = [[place[vertex] for vertex in vertices[: part.count]] for place in places]
             orders = [sorted(range(part.count), key=turn.__getitem__) for turn in turns]
-            start = min(part.evaluate(order, meter) for order in orders)
+            start = min(
+                (part.evaluate(order, meter) for order in orders), key=lambda own: own.weight
+            )
             self._parts.append((_Portfolio(part, start, meter, random), vertices))
 
     def joined(self, instead: dict[int, Ordering] | None = None) -> Ordering:
@@ -53,7 +56,7 @@ class Parts:
         """Work in small pieces. Yield a strategy's name and order when it beats its own record."""
         queue = [(portfolio.effort_per_cell, n) for n, (portfolio, _) in enumerate(self._parts)]
         heapify(queue)
-        records: dict[tuple[int, str], int] = {}
+        records: dict[tuple[int, str], Fraction] = {}
         while queue:
             _, number = heappop(queue)
             portfolio, _ = self._parts[number]
@@ -61,8 +64,8 @@ class Parts:
                 continue
             heappush(queue, (portfolio.effort_per_cell, number))
             strategy, found = trial
-            if found.cells < records.get((number, strategy), math.inf):
-                records[number, strategy] = found.cells
+            if found.weight < records.get((number, strategy), math.inf):
+                records[number, strategy] = found.weight
                 yield strategy, self.joined({number: found})
             else:
                 yield None
@@ -87,7 +90,7 @@ class _Portfolio:
         before = self._meter.effort
         trial = next(self._trials, None)
         self.effort += self._meter.effort - before
-        if trial is not None and trial[1].cells < self.best.cells:
+        if trial is not None and trial[1].weight < self.best.weight:
             self.best = trial[1]
         return trial
 

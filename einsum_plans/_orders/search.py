@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from random import Random
 
 from einsum_plans._orders.graph import LabelledGraph, Ordering
@@ -106,9 +107,9 @@ class OrderSearch:
         except (StopIteration, OutOfTime):
             return
 
-    def _rank(self, found: Ordering) -> tuple[int, int, int]:
+    def _rank(self, found: Ordering) -> tuple[Fraction, int]:
         negligible = _NEGLIGIBLE_CELLS_A_STEP * self._graph.count
-        return max(found.cells, negligible), found.width, found.cells
+        return found._replace(cells=max(found.cells, negligible)).weight, found.cells
 
     def _record(self, strategy: str, found: Ordering) -> None:
         known = self._by_strategy.get(strategy)

@@ -19,10 +19,12 @@ from einsum_plans._plans.slicing import fit
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._tables.network import Network, Scope
 from einsum_plans._tables.objective import Objective
-from einsum_plans._watch import Watch
+from einsum_plans._watch import OutOfTime, Watch
 
 # Loops nest too deeply to start on more cells than this.
 _NEVER = 10**60
+# No prediction is too high by this factor.
+_NO_HOPE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,9 @@ def refusal_with_time(refusal: str | None, seconds: float, watch: Watch) -> str 
     return refusal if "would take" in refusal else f"{refusal}; its predicted time is {time}"
 
 
-def warn_if_long(method: str, seconds: float, watch: Watch) -> None:
+def check_time(method: str, seconds: float, watch: Watch, may_skip: bool = True) -> None:
+    """Warn of a long run. One that has no hope of ending in time is not even started."""
     if seconds > LIMITS.unlimited_seconds and (seconds > watch.remaining or not watch.is_limited):
         warn(f"{method} is predicted to take {format_seconds(seconds)}")
+        if may_skip and seconds > _NO_HOPE * watch.remaining:
+            raise OutOfTime

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import multiprocessing
 import os
 import pickle
 import sys
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from contextvars import ContextVar
@@ -109,7 +107,7 @@ class Run(Generic[Task, Answer]):
         shared: Shared,
     ):
         self._executor, self._function, self._shared = executor, function, shared
-        self._token, self._cache = uuid.uuid4().hex, active_cache()
+        self._token, self._cache = os.urandom(16).hex(), active_cache()
         self._parcels_due, self._has_warned = workers, False
         self.pending: dict[futures.Future, Task] = {}
 
@@ -157,6 +155,8 @@ def _inherited_jax(pid: int) -> bool:
 
     The answer is fixed at a process's first task, before that can import JAX itself.
     """
+    import multiprocessing
+
     is_child = multiprocessing.parent_process() is not None
     return is_child and multiprocessing.get_start_method() == "fork" and "jax" in sys.modules
 

@@ -16,6 +16,8 @@ import sys
 import threading
 from concurrent.futures import wait
 
+import numpy as np
+
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._orders.planner import Planner
 from einsum_plans._plans.cost_model import HOST, LIMITS, PORTFOLIO
@@ -27,6 +29,7 @@ from einsum_plans._search.filtering.spread import SpreadFiltering
 from einsum_plans._search.local.improving import Improving
 from einsum_plans._search.opening import try_cheap_proof
 from einsum_plans._search.standing import Standing
+from einsum_plans._tables.flat import NO_VARIABLE, Flat
 from einsum_plans._watch import Watch
 
 # A named algorithm has this many pools on any machine, so that a seed gives one assignment.
@@ -91,6 +94,15 @@ def _speed_up(branching: Branching, hardware: Hardware, jax_start: float) -> Non
     branching.leave_numpy()
 
 
+def _looks_wide(flat: Flat) -> bool:
+    """Whether a few steps from one variable reach far more others than in a strip or a grid."""
+    is_reached = np.arange(len(flat.sizes)) == flat.scopes[len(flat) // 2, -1]
+    for _ in range(8):
+        is_reached[flat.scopes[is_reached[flat.scopes].any(axis=1)]] = True
+        is_reached[NO_VARIABLE] = False
+    return int(is_reached.sum()) > PORTFOLIO.many_variables // 2
+
+
 class Portfolio:
     def __init__(
         self,
@@ -102,21 +114,22 @@ class Portfolio:
     ):
         self._standing, self._planner, self._hardware = standing, planner, hardware
         self._seed, self._watch = seed, watch
+        self._improving: Improving | None = None
 
     def run(self) -> None:
-        standing = self._standing
-        _open(standing, self._planner, self._seed, self._hardware, self._watch)
+        standing, hardware, watch = self._standing, self._hardware, self._watch
+        _open(standing, self._planner, self._seed, hardware, watch)
+        # Whether local search last found a better total. On a large problem it is sure to.
+        self._improves = len(standing.costs.sizes) > PORTFOLIO.many_variables
+        if not standing.is_settled and self._improves and _looks_wide(standing.costs.flat):
+            self._improve_if_due(0, 2 * HOST.planned_variable * len(standing.costs.sizes))
         if standing.is_settled:
             return
-        self._local = local = Filtering(
-            standing, self._planner, self._seed, self._hardware, True, self._watch
-        )
-        self._filtering: Filtering | SpreadFiltering = self._local
-        self._improving: Improving | None = None
-        # Whether its last round found a better total. On a large problem the first will.
-        self._improves = len(standing.costs.sizes) > PORTFOLIO.many_variables
+        self._local = local = Filtering(standing, self._planner, self._seed, hardware, True, watch)
+        self._filtering: Filtering | SpreadFiltering = local
         while not standing.is_settled and (not local.rounds or self._has_head_start()):
-            self._improve_if_due(local.seconds, local.next_seconds)
+            may_be_last = local.is_narrow and 2 * local.next_seconds < watch.remaining
+            self._improve_if_due(local.seconds, 0 if may_be_last else local.next_seconds)
             if not standing.is_settled:
                 local.round()
         if standing.is_settled:
@@ -151,17 +164,16 @@ class Portfolio:
         return HOST.sample * len(costs.sizes) * len(costs.flat)
 
     def _improve_if_due(self, spent: float, ahead: float) -> None:
-        """Local search goes before a long round, unless that is likely to be the last."""
+        """Local search gets a share of the time that the other methods have had, or will."""
         standing, watch = self._standing, self._watch
-        if self._local.is_narrow and 2 * ahead < watch.remaining:
-            ahead = 0
         if standing.is_settled or spent + ahead < PORTFOLIO.improving_seconds:
             return
         share = PORTFOLIO.improving_share if self._improves else PORTFOLIO.trailing_share / 4
         owed = share * spent + (ahead if self._improves else 0)
         done = self._improving.seconds if self._improving else 0
         if owed > 2 * done:
-            before, standing.is_improved = standing.ceiling, True
+            before = standing.ceiling
+            standing.is_improved |= watch.remaining > PORTFOLIO.overtime_share * watch.elapsed
             self._improve(owed - done)
             self._improves = standing.ceiling < before
 

@@ -11,7 +11,7 @@ from einsum_plans._display import format_bytes
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._orders.planner import Planner, is_searched
 from einsum_plans._plans.cost_model import LIMITS, PORTFOLIO
-from einsum_plans._running.elimination import Unlisted, refusal_with_time, warn_if_long
+from einsum_plans._running.elimination import Unlisted, check_time, refusal_with_time
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.spreading import argmin
 from einsum_plans._search.local.improving import completed
@@ -58,7 +58,7 @@ class Run:
             return solution_of(standing, standing.method or self._running)
         method = standing.method or self._running
         if not standing.is_improved:
-            improve_after_stop(standing, self._watch)
+            improve_after_stop(standing, reason, self._watch)
         found = solution_of(standing, method, reason)
         return found if self._standing else replace(found, **vars(self._work))
 
@@ -90,7 +90,7 @@ class Run:
                 self._running = searching
                 return None
             raise PlanTooLargeError(f"bucket {refusal}. Try auto or a higher memory limit")
-        warn_if_long("bucket", seconds, watch)
+        check_time("bucket", seconds, watch)
         network = found.fitted.network
         self._work = Work(network.width, network.cells, found.fitted.peak_bytes)
         total, index = argmin(found, hardware, watch)

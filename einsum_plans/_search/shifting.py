@@ -68,6 +68,8 @@ def shift_costs(costs: Costs, passes: int, hardware: Hardware, watch: Watch) -> 
         return costs
     sizes, rates = costs.flat.sizes, hardware.rates
     seconds, padded_sizes = _padding(costs.flat)
+    # Passes that the time limit cut short would all be lost.
+    passes = max(int(min(passes, watch.remaining / 2 / seconds)), 1)
     wider = costs.flat.only(costs.flat.arities > 1)
     positions = runs(np.zeros_like(sizes), padded_sizes)
     is_real = positions < sizes.repeat(padded_sizes)
@@ -78,7 +80,9 @@ def shift_costs(costs: Costs, passes: int, hardware: Hardware, watch: Watch) -> 
     may_compile = hardware.jit and not state.unary.dtype.hasobject
     # Most runs stall early, so NumPy goes first, for a part of the time that compiling takes.
     first = 0 if hardware.jit is True else int(compiling / 2 / seconds)
-    if not may_compile or (first and (passes - first) * seconds * (1 - rates.shifting_share) < compiling):
+    if not may_compile or (
+        first and (passes - first) * seconds * (1 - rates.shifting_share) < compiling
+    ):
         first = passes
     run = functools.partial(_passes, Arrays(), structure)
     state = _in_spans(run, state, first, int(SPAN_SECONDS / seconds / 4), watch)

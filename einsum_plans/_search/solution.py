@@ -67,10 +67,13 @@ def reason_for(stop: BaseException) -> str:
     return "time" if isinstance(stop, OutOfTime) else "interrupt"
 
 
-def improve_after_stop(standing: Standing, watch: Watch) -> None:
-    """A short last round of local search, for a method that has no good assignment of its own."""
+def improve_after_stop(standing: Standing, reason: str, watch: Watch) -> None:
+    """A last round of local search: a short one, unless the method gave up with time to spare."""
     seconds = PORTFOLIO.overtime_share * min(watch.time_limit, watch.elapsed)
-    seconds = min(seconds, PORTFOLIO.overtime_seconds)
+    seconds = max(
+        min(seconds, PORTFOLIO.overtime_seconds),
+        watch.remaining if watch.is_limited and reason == "time" else 0,
+    )
     with contextlib.suppress(OutOfTime, KeyboardInterrupt):
         overtime = Watch(seconds)
         if standing.is_settled and not standing.is_proven:
@@ -88,5 +91,5 @@ def unproven(
     standing = Standing(objective)
     for index in known:
         standing.suggest(objective.positions(index))
-    improve_after_stop(standing, watch)
+    improve_after_stop(standing, reason, watch)
     return solution_of(standing, method, reason)

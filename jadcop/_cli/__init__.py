@@ -6,41 +6,31 @@ import io
 import os
 import sys
 import warnings
-from importlib import metadata
-from typing import Annotated
+from collections.abc import Callable
 
-import typer
+import click
 
 from jadcop._cli import batch, compare, convert, generate, solve
+from jadcop._cli.commands import command
 from jadcop._cli.output import BAD_INPUT, STOPPED, complain
 from jadcop._errors import JadcopError, LimitError
 
-app = typer.Typer(
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    solve.solve,
+    solve.plan,
+    compare.compare,
+    batch.batch,
+    generate.generate,
+    convert.convert,
 )
-app.command()(solve.solve)
-app.command()(solve.plan)
-app.command()(compare.compare)
-app.command()(batch.batch)
-app.command()(generate.generate)
-app.command()(convert.convert)
 
 
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"jadcop {metadata.version('jadcop')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _jadcop(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
+@click.group(
+    commands=list(map(command, _COMMANDS)),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="jadcop", message="jadcop %(version)s")
+def app() -> None:
     """Solve constraint optimisation problems with private costs, exactly.
 
     Exit status: 0 answered (also when infeasible), 2 bad input or usage, 3 stopped by a limit.
@@ -52,7 +42,13 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
     try:
-        app(prog_name="jadcop")
+        app(prog_name="jadcop", standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        sys.exit(BAD_INPUT)
+    except click.Abort:
+        complain("stopped")
+        sys.exit(STOPPED)
     except JadcopError as error:
         complain(f"error: {error}")
         sys.exit(STOPPED if isinstance(error, LimitError) else BAD_INPUT)

@@ -2,35 +2,39 @@
 
 from __future__ import annotations
 
+import sys
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
-from jadcop._cli import flags
-from jadcop._cli.cluster import cluster_flags, executor_for
-from jadcop._cli.flags import Given, with_flags
+from jadcop._cli.cluster import Cluster, executor_for
+from jadcop._cli.commands import Argument, Flag
+from jadcop._cli.flags import Limits, Method, Reading
 from jadcop._cli.output import BAD_INPUT, STOPPED, complain, print_text
 
 
-@with_flags(reading=flags.reading, method=flags.method, limits=flags.limits, cluster=cluster_flags)
 def batch(
-    sources: Annotated[
-        list[str], typer.Argument(metavar="FILE_OR_FOLDER...", help="Each file is one problem.")
-    ],
+    sources: Annotated[list[str], Argument("FILE_OR_FOLDER...")],
     out: Annotated[
-        Path, typer.Option("--out", "-o", metavar="FILE", help="The results: .jsonl or .csv.")
+        Path,
+        Flag(
+            "FILE",
+            "The results: .jsonl or .csv.",
+            (
+                "--out",
+                "-o",
+            ),
+        ),
     ],
-    reading: Given,
-    method: Given,
-    limits: Given,
-    cluster: Given,
+    reading: Reading,
+    method: Method,
+    limits: Limits,
+    cluster: Cluster,
     resume: Annotated[
-        bool, typer.Option("--resume", help="Skip the files that have a row already.")
+        bool, Flag(None, "Skip the files that have a row already.", ("--resume",))
     ] = False,
     overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the results of an earlier run.")
+        bool, Flag(None, "Replace the results of an earlier run.", ("--overwrite",))
     ] = False,
 ) -> None:
     """Solve many files, and write a row for each as it is solved."""
@@ -49,8 +53,8 @@ def batch(
                 solve_files(paths, results, reading, options)
             except KeyboardInterrupt:
                 complain(f"stopped after {len(results.statuses):,} rows; --resume goes on")
-                raise typer.Exit(STOPPED) from None
+                sys.exit(STOPPED)
     counts = Counter(results.statuses.values())
     print_text(f"{out}: " + ", ".join(f"{n:,} {status}" for status, n in counts.most_common()))
     if counts["error"] or counts["limit"]:
-        raise typer.Exit(BAD_INPUT if counts["error"] else STOPPED)
+        sys.exit(BAD_INPUT if counts["error"] else STOPPED)

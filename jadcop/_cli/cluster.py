@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 from collections.abc import Iterator
 from typing import Annotated
 
 from einsum_plans._backend import Executor, use_cache
+from jadcop._cli.commands import Given, flag_in
 from jadcop._cli.dask import joined_cluster, local_cluster
-from jadcop._cli.flags import Given, flag_in
 from jadcop._errors import InputError, engine_errors
 from jadcop._model.options import whole_number
 
-_cluster = functools.partial(flag_in, "Cluster and cache")
+_cluster = flag_in("Cluster and cache")
 
 
 def cluster_flags(
@@ -36,6 +35,9 @@ def cluster_flags(
         if text == "":
             raise InputError(f"{flag} cannot be empty")
     return {"workers": workers, "scheduler": scheduler, "cache": cache}
+
+
+Cluster = Annotated[Given, cluster_flags]
 
 
 @contextlib.contextmanager

@@ -11,11 +11,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from einsum_plans._backend import Order
 from jadcop._cli import flags
-from jadcop._cli.flags import AsJson, Given, with_flags
+from jadcop._cli.commands import Argument, Flag, Given, flag_in
+from jadcop._cli.flags import AsJson, Limits, Reading
 from jadcop._cli.generate import generated
 from jadcop._cli.generate import settings as settings_flags
 from jadcop._cli.output import BAD_INPUT, STOPPED, print_text
@@ -40,9 +39,8 @@ def _repeatable(group: Callable[..., Given]) -> Callable[..., Given]:
     return given
 
 
-def _choice(metavar: str, text: str, *names: str) -> object:
-    panel = "Strategies (repeat a flag to compare its values)"
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+_choice = flag_in("Strategies (repeat a flag to compare its values)")
+_settings = _repeatable(settings_flags)
 
 
 def _strategies(
@@ -73,38 +71,34 @@ def _strategies(
     return {name: values for name, values in options.items() if values}
 
 
-@with_flags(
-    options=_strategies,
-    settings=_repeatable(settings_flags),
-    reading=flags.reading,
-    limits=flags.limits,
-)
 def compare(
-    options: Given,
-    settings: Given,
-    reading: Given,
-    limits: Given,
-    files: Annotated[
-        list[str] | None, typer.Argument(metavar="PATH", help="Problem files, or folders of them.")
-    ] = None,
+    options: Annotated[Given, _strategies],
+    settings: Annotated[Given, _settings],
+    reading: Reading,
+    limits: Limits,
+    files: Annotated[list[str] | None, Argument("[FILE_OR_FOLDER]...")] = None,
     generate: Annotated[
         str | None,
-        typer.Option(
-            metavar="FAMILY", help="Generate problems: random, scale-free, grid, max-dcsp."
-        ),
+        Flag("FAMILY", "Generate problems: random, scale-free, grid, max-dcsp."),
     ] = None,
-    instances: Annotated[
-        int, typer.Option(metavar="N", help="Problems for each setting, with seeds from 0.")
-    ] = 1,
+    instances: Annotated[int, Flag("N", "Problems for each setting, with seeds from 0.")] = 1,
     measure: Annotated[
-        bool, typer.Option("--measure", help="Solve too: cost, compile time and run time.")
+        bool, Flag(None, "Solve too: cost, compile time and run time.", ("--measure",))
     ] = False,
     simulate: Annotated[
-        bool, typer.Option("--simulate", help="Measure by running the agents: privacy loss.")
+        bool, Flag(None, "Measure by running the agents: privacy loss.", ("--simulate",))
     ] = False,
     as_json: AsJson = False,
     out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="FILE", help="Write .csv or .json.")
+        Path | None,
+        Flag(
+            "FILE",
+            "Write .csv or .json.",
+            (
+                "--out",
+                "-o",
+            ),
+        ),
     ] = None,
     plot: PlotFile = None,
 ) -> None:
@@ -139,9 +133,9 @@ def compare(
     else:
         print_text(table)
     if len(table) < len(problems) * len(tried) or table.rows[-1]["note"] == _compare.INTERRUPTED:
-        raise typer.Exit(STOPPED)
+        sys.exit(STOPPED)
     if all(row["status"] == "error" for row in table):
-        raise typer.Exit(BAD_INPUT)
+        sys.exit(BAD_INPUT)
     if plot is not None:
         _plots.save(table.draw(), plot)
 

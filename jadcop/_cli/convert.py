@@ -4,28 +4,21 @@ from __future__ import annotations
 
 from typing import Annotated
 
-import typer
-
 import jadcop
-from jadcop._cli import flags
-from jadcop._cli.flags import Files, Given, with_flags
+from jadcop._cli.commands import Argument, Flag
+from jadcop._cli.flags import Files, Reading
 
 OutputFormat = Annotated[
     str | None,
-    typer.Option(
-        "--to",
-        metavar="NAME",
-        help="json, yaml, xcsp, xdiscsp or wcsp, if the extension does not say.",
-    ),
+    Flag("NAME", "json, yaml, xcsp, xdiscsp or wcsp, if the extension does not say.", ("--to",)),
 ]
 
 
-@with_flags(reading=flags.reading)
 def convert(
     files: Files,
-    out: Annotated[str, typer.Argument(metavar="OUT", help="The file to write, or -.")],
-    reading: Given,
+    out: Annotated[str, Argument("OUT")],
+    reading: Reading,
     to: OutputFormat = None,
 ) -> None:
-    """Write a problem in another format."""
+    """Write a problem in another format. FILE and OUT may be -."""
     jadcop.save(jadcop.load(files, **reading), out, format=to)

@@ -2,39 +2,24 @@
 
 from __future__ import annotations
 
-import functools
-import inspect
 import json
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
-
-import typer
+from typing import Annotated
 
 from jadcop._algorithms import ALGORITHMS
+from jadcop._cli.commands import Argument, Flag, Given, flag_in
 from jadcop._errors import InputError
 from jadcop._model.options import Tree
 
-# What the flags of a group come to: keywords for a function of the Python API.
-Given = dict[str, Any]
-Command = Callable[..., None]
-
-Files = Annotated[
-    list[str],
-    typer.Argument(metavar="FILE...", help="A problem file, - for standard input, or YAML parts."),
-]
-AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Files = Annotated[list[str], Argument("FILE...")]
+AsJson = Annotated[bool, Flag(None, "Print one JSON object and nothing else.", ("--json",))]
 
 _JIT = {"auto": "auto", "on": True, "true": True, "off": False, "false": False}
 
 
-def flag_in(panel: str, metavar: str | None, text: str, *names: str) -> object:
-    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
-
-
-_reading = functools.partial(flag_in, "Reading")
-_method = functools.partial(flag_in, "Method")
-_limits = functools.partial(flag_in, "Limits and hardware")
+_reading = flag_in("Reading")
+_method = flag_in("Method")
+_limits = flag_in("Limits and hardware")
 
 
 def reading(
@@ -114,30 +99,9 @@ def limits(
     }
 
 
-def with_flags(**groups: Callable[..., Given]) -> Callable[[Command], Command]:
-    """Replace a command's parameter by the flags of a group; it gets what the group returns."""
-    flags = {
-        name: inspect.signature(group, eval_str=True).parameters for name, group in groups.items()
-    }
-
-    def decorate(command: Command) -> Command:
-        def run(**given: object) -> None:
-            for name, group in groups.items():
-                given[name] = group(**{flag: given.pop(flag) for flag in flags[name]})
-            command(**given)
-
-        own = inspect.signature(command, eval_str=True).parameters
-        parameters = [
-            parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-            for name in own
-            for parameter in (flags[name].values() if name in groups else [own[name]])
-        ]
-        run.__name__, run.__doc__ = command.__name__, command.__doc__
-        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        return run
-
-    return decorate
+Reading = Annotated[Given, reading]
+Method = Annotated[Given, method]
+Limits = Annotated[Given, limits]
 
 
 def parse_count(flag: str, text: str) -> int | None:

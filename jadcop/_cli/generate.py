@@ -7,12 +7,10 @@ import math
 from collections.abc import Callable
 from typing import Annotated
 
-import typer
-
 import jadcop
 from jadcop import generators
+from jadcop._cli.commands import Argument, Flag, Given
 from jadcop._cli.convert import OutputFormat
-from jadcop._cli.flags import Given, with_flags
 
 _FAMILIES: dict[str, Callable[..., jadcop.Problem]] = {
     "random": generators.random_adcop,
@@ -22,8 +20,8 @@ _FAMILIES: dict[str, Callable[..., jadcop.Problem]] = {
 }
 
 
-def _setting(text: str) -> object:
-    return typer.Option(help=text, rich_help_panel="Generator")
+def _setting(text: str) -> Flag:
+    return Flag(None, text, panel="Generator")
 
 
 def settings(
@@ -60,15 +58,25 @@ def generated(family: str, given: Given, seed: int) -> jadcop.Problem:
     return _FAMILIES[family](**{**size, **given}, seed=seed)
 
 
-@with_flags(given=settings)
 def generate(
-    family: Annotated[str, typer.Argument(help="random, scale-free, grid or max-dcsp.")],
-    given: Given,
+    family: Annotated[str, Argument("FAMILY")],
+    given: Annotated[Given, settings],
     out: Annotated[
-        str, typer.Option("--out", "-o", metavar="FILE", help="The file to write, or -.")
+        str,
+        Flag(
+            "FILE",
+            "The file to write, or -.",
+            (
+                "--out",
+                "-o",
+            ),
+        ),
     ] = "-",
     to: OutputFormat = None,
-    seed: Annotated[int, typer.Option(help="One seed always gives one problem.")] = 0,
+    seed: Annotated[int, Flag(None, "One seed always gives one problem.")] = 0,
 ) -> None:
-    """Write a random problem from one of the paper's families."""
+    """Write a random problem from one of the paper's families.
+
+    FAMILY is random, scale-free, grid or max-dcsp.
+    """
     jadcop.save(generated(family, given, seed), out, format=to)

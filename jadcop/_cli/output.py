@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 
-from rich.console import Console
-from rich.text import Text
+import click
 
 BAD_INPUT = 2
 STOPPED = 3
 
-_STATUS_STYLES = {"optimal": "bold green", "infeasible": "bold red", "limit": "bold yellow"}
+_STATUS_COLOURS = {"optimal": "green", "infeasible": "red", "limit": "yellow"}
 
 
 def print_json(content: object) -> None:
@@ -21,10 +21,10 @@ def print_json(content: object) -> None:
 
 
 def print_text(content: object) -> None:
-    text = Text(str(content))
-    for status, style in _STATUS_STYLES.items():
-        text.highlight_regex(rf"\Astatus +{status}", style)
-    Console(soft_wrap=True).print(text)
+    first, newline, rest = str(content).partition("\n")
+    if first.startswith("status ") and sys.stdout.isatty() and not os.environ.get("NO_COLOR"):
+        first = click.style(first, _STATUS_COLOURS.get(first.split()[-1]), bold=True)
+    print(first + newline + rest, flush=True)
 
 
 def complain(message: str) -> None:

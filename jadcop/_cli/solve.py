@@ -3,47 +3,43 @@
 from __future__ import annotations
 
 import os
+import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import jadcop
 from jadcop._algorithms import ALGORITHMS, check_options
-from jadcop._cli import flags
-from jadcop._cli.cluster import cluster_flags, executor_for
-from jadcop._cli.flags import AsJson, Files, Given, with_flags
+from jadcop._cli.cluster import Cluster, executor_for
+from jadcop._cli.commands import Flag, Given
+from jadcop._cli.flags import AsJson, Files, Limits, Method, Reading
 from jadcop._cli.output import STOPPED, complain, print_json, print_text
 from jadcop._plots import check_file, choose_kind, save
 
-PlotFile = Annotated[
-    Path | None, typer.Option("--plot", metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")
-]
+PlotFile = Annotated[Path | None, Flag("FILE", "Draw a picture: .png, .svg or .pdf.", ("--plot",))]
 Picture = Annotated[
     str | None,
-    typer.Option(
-        metavar="KIND",
-        help="What --plot draws: tree, graph, steps, agents or, once solved, values.",
-    ),
+    Flag("KIND", "What --plot draws: tree, graph, steps, agents or, once solved, values."),
 ]
 
 
-@with_flags(reading=flags.reading, method=flags.method, limits=flags.limits, cluster=cluster_flags)
 def solve(
     files: Files,
-    reading: Given,
-    method: Given,
-    limits: Given,
-    cluster: Given,
+    reading: Reading,
+    method: Method,
+    limits: Limits,
+    cluster: Cluster,
     as_json: AsJson = False,
     trace: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Simulate, and write each message as a line of JSON."),
+        Flag("FILE", "Simulate, and write each message as a line of JSON."),
     ] = None,
     plot: PlotFile = None,
     picture: Picture = None,
 ) -> None:
-    """Find a proven optimum."""
+    """Find a proven optimum.
+
+    FILE is a problem file, - for standard input, or several parts of a YAML problem.
+    """
     if trace is not None and trace.resolve() in [Path(file).resolve() for file in files]:
         raise jadcop.InputError(f"--trace would overwrite the problem file {trace}")
     options = {**method, **limits, "trace": trace}
@@ -65,15 +61,14 @@ def solve(
     if plot is not None:
         _plot_result(plot, kind, problem, result, options)
     if result.status == "limit":
-        raise typer.Exit(STOPPED)
+        sys.exit(STOPPED)
 
 
-@with_flags(reading=flags.reading, method=flags.method, limits=flags.limits)
 def plan(
     files: Files,
-    reading: Given,
-    method: Given,
-    limits: Given,
+    reading: Reading,
+    method: Method,
+    limits: Limits,
     as_json: AsJson = False,
     plot: PlotFile = None,
     picture: Picture = None,

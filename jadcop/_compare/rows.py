@@ -70,6 +70,7 @@ def _plan(problem: Problem, options: dict[str, Any], row: JsonObject) -> Bluepri
             raise InputError("the tree function returned None, not a map from child to parent")
     with engine_errors():
         plan = blueprint_for(problem, check_options(options), watch)
+    watch.tick()
     row |= {"status": "planned", "planning_seconds": time.perf_counter() - start}
     row |= {"kmb": plan.kmb, **plan.metrics.to_dict()}
     # Where elimination does not fit, `auto` turns to filtering.

@@ -268,7 +268,9 @@ def _stack(nested: list[Parsed], shape: tuple[int, ...], forbidden: float) -> li
         raise OverflowError
     whole = np.where(np.isinf(reals), 0, reals).astype(np.int64)
     whole.flags.writeable = reals.flags.writeable = False
-    return [(whole if own else reals)[at, ...] for at, own in enumerate(np.ravel(is_whole).tolist())]
+    return [
+        (whole if own else reals)[at, ...] for at, own in enumerate(np.ravel(is_whole).tolist())
+    ]
 
 
 def _nested(table: np.ndarray) -> Parsed:

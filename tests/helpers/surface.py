@@ -4,8 +4,6 @@ import dataclasses
 import inspect
 import json
 
-import typer
-
 import einsum_plans
 import jadcop
 from jadcop._cli import app
@@ -34,7 +32,7 @@ def surface():
                 found.update({f"{path} is a {base.__name__}": [] for base in thing.__mro__[1:-3]})
             elif inspect.isclass(thing):
                 found.update(members(path, thing))
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in app.commands.items():
         flags = (flag for own in command.params for flag in own.opts if flag.startswith("-"))
         found.update({f"jadcop {name} {flag}": [] for flag in flags})
     return found

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from einsum_plans._tables.network import Scope
+from einsum_plans._watch import Watch
 
 
 class Part(NamedTuple):
@@ -47,6 +48,7 @@ def partition(
     sizes: Mapping[int, int],
     order: Sequence[int],
     cap: int,
+    watch: Watch,
     is_sorted: bool = False,
 ) -> Partition:
     """Split each bucket into joins of at most `cap` entries, or of one table if that is larger.
@@ -60,10 +62,13 @@ def partition(
     for table, scope in enumerate(scopes):
         waiting[min([position[v] for v in scope])].append(table)
     inexact: set[int] = set()
-    buckets, cells, stored = [], 0, 0
+    buckets: list[Bucket] = []
+    cells = stored = 0
     for variable, tables in zip(order, waiting, strict=True):
         if not tables:
             continue
+        if len(buckets) % 256 == 0:
+            watch.tick()
         groups = _pack(sorted(tables, key=lambda table: -entries[table]), scopes, sizes, cap)
         exact = len(groups) == 1 and inexact.isdisjoint(tables)
         parts = []

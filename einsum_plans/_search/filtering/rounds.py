@@ -242,8 +242,9 @@ class Filtering:
         cap = int(min(2 * seconds / HOST.bound_byte / itemsize / max(len(order), 1), _LARGEST_CAP))
         most, values = self.memory // 3 // itemsize, max(costs.sizes.values(), default=1)
         while True:
-            self._watch.tick()
-            split = partition(costs.scopes, costs.sizes, order, cap, is_sorted=self._is_compiled)
+            split = partition(
+                costs.scopes, costs.sizes, order, cap, self._watch, is_sorted=self._is_compiled
+            )
             # On a device every context has room for the most values, and 32 bits number them all.
             stored = split.contexts * (values + 1) if self._is_compiled else split.stored
             if cap <= 1 or stored <= min(most, 2**31 - 1):

@@ -70,20 +70,22 @@ class Annealer:
         self._scale = math.sqrt(flat.degrees.sum() / len(costs.sizes))
         self._compiled: Callable[[Array, _Cooling], Array] | None = None
 
-    def run(self, start: np.ndarray, seconds: float, watch: Watch, heat: float = 1) -> np.ndarray:
-        """The best assignment of a run that takes about this long, and ends within the watch's."""
+    def run(self, start: np.ndarray, seconds: float, watch: Watch, spare: float = 0) -> np.ndarray:
+        """The best assignment of a run of about this long. The watch keeps `spare` seconds."""
         rates, jit, each = self._hardware.rates, self._hardware.jit, self.pass_seconds
         compiling = HOST.jax_start + rates.compile_annealing
         if self._compiled is None and jit and seconds * (1 - rates.annealing_share) > compiling:
             self._compiled, seconds = self._compile(), seconds - compiling
         run = self._compiled or functools.partial(_passes, Arrays(), self._values, self._landscape)
         each *= rates.annealing_share if self._compiled else 1
-        length, done = int(seconds / each) if heat else 0, 0
+        length, done = int(seconds / each), 0
         index = start.astype(np.int32)[:, None].repeat(self._chains, axis=1)
-        hot, seed = np.float32(heat * _HOT * self._scale), np.int32(self._random.randrange(1 << 20))
+        hot, seed = np.float32(_HOT * self._scale), np.int32(self._random.randrange(1 << 20))
         while done < length + _QUENCHING_PASSES:
             # Stopped while it is hot, a run would be worth nothing.
-            length = min(length, done + max(int(min(watch.remaining / 2 / each, length)), 0))
+            length = min(
+                length, done + max(int(min((watch.remaining - spare) / 2 / each, length)), 0)
+            )
             stop = min(done + max(int(SPAN_SECONDS / 2 / each), 1), length + _QUENCHING_PASSES)
             cooling = _Cooling(np.int32(done), np.int32(stop), np.int32(length), hot, seed)
             index, done = run(index, cooling), stop

@@ -7,6 +7,7 @@ raises the total. Last, it shifts costs for as long as that raises the bound.
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -44,19 +45,23 @@ class Improving:
 
     def descend(self, watch: Watch) -> None:
         """From the values that look best on their own, down to a local optimum or nearly."""
-        self._anneal(0, 0, watch)
+        self._anneal(0, watch)
 
     def round(self, seconds: float, watch: Watch) -> None:
-        """About this long; and less where the watch would run out, so that each part has a turn."""
+        """About this long. If the watch has less, each part has a turn and the last uses it up."""
+        is_last = seconds >= watch.remaining
         seconds = min(seconds, max(watch.remaining, 0))
         self.seconds += seconds
         self._shift(_SHIFTING * seconds, watch)
-        self._anneal(_ANNEALING * seconds, 1, watch)
+        self._anneal(_ANNEALING * seconds, watch)
         flat = self._costs.flat
         each = _WAVES_EACH * (HOST.wave + HOST.wave_table * len(flat))
-        for _ in range(int(_SUBPROBLEMS * seconds / (each + HOST.wave_entry * len(flat.entries)))):
-            if not self._standing.is_settled:
-                self._keep(self._with_subproblem_solved(watch))
+        turns = int(_SUBPROBLEMS * seconds / (each + HOST.wave_entry * len(flat.entries)))
+        for _ in itertools.count() if is_last else range(turns):
+            if self._standing.is_settled:
+                return
+            watch.tick()
+            self._keep(self._with_subproblem_solved(watch))
 
     def _shift(self, seconds: float, watch: Watch) -> None:
         standing, costs = self._standing, self._standing.costs
@@ -66,7 +71,7 @@ class Improving:
             standing.simplified(shifted, self._method)
             self._may_shift = shifted.slack < 0.999 * costs.slack
 
-    def _anneal(self, seconds: float, heat: float, watch: Watch) -> None:
+    def _anneal(self, seconds: float, watch: Watch) -> None:
         if self._standing.is_settled:
             return
         if len(self._costs.flat):
@@ -74,7 +79,8 @@ class Improving:
             self._keep(self._index)
             if self._annealer is None:
                 self._annealer = Annealer(self._costs, self._hardware, self._random, watch)
-            self._keep(self._annealer.run(self._index, seconds, watch, heat))
+            spare = seconds * _SUBPROBLEMS / _ANNEALING
+            self._keep(self._annealer.run(self._index, seconds, watch, spare))
         self._keep(self._index)
 
     def _keep(self, index: np.ndarray) -> None:

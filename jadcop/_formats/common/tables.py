@@ -7,13 +7,14 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jadcop._formats.common.numbers import exact_array, plain
 from jadcop._model.problem import Cost, Problem
 
 
 def dense(
-    shape: Sequence[int], default: float, columns: Sequence[Sequence[int]], costs: Sequence[float]
+    shape: Sequence[int], default: float, columns: ArrayLike, costs: Sequence[float]
 ) -> np.ndarray:
     """The table in which tuple k, at index `columns[axis][k]` of each axis, costs `costs[k]`.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from jadcop._errors import InputError
 from jadcop._formats.common.domains import Domain, inclusive_range
-from jadcop._formats.common.messages import Place, quoted
+from jadcop._formats.common.messages import quoted
 from jadcop._formats.common.numbers import integer, number
 from jadcop._formats.common.tables import dense
 from jadcop._formats.expressions import Switch
@@ -61,6 +61,8 @@ class WrittenDomain(Domain):
         runs: list[Sequence[Hashable]] = []
         spellings: dict[str, int] = {}
         self._switches: dict[int, Hashable] = {}
+        # For each scope that starts with this domain, what its lists of tuples have stood for.
+        self.tuples: dict[tuple[Domain, ...], dict[str, list[list[int]]]] = {}
         items = values.items()
         if values.kind == "scalar" and not inclusive_range(values.spelling):
             raise InputError(f"values must be a list, as in [a, b], not {quoted(values.spelling)}")
@@ -105,31 +107,44 @@ def extensional(
 
     `fixed[axis]` is -1 for a variable, and the index of its value for an external one.
     """
-    columns: list[list[int]] = [[] for _ in scope]
+    rows: list[list[int]] = []
     costs: list[float] = []
+    known = domains[0].tuples.setdefault(tuple(domains), {}) if domains else {}
     for key, tuples in fields["values"].pairs("values") if "values" in fields else []:
-        with Place(f"on line {key.line}"):
+        try:
             listed = cost(key)
-            for row in _rows(tuples, domains):
-                if len(row) != len(scope):
-                    raise InputError(
-                        f"the tuple {_shown(row)} has {len(row)} values for {len(scope)} variables"
-                    )
-                for name, domain, column, written in zip(scope, domains, columns, row, strict=True):
-                    index = domain.position(written)
-                    if index is None:
-                        raise InputError(f"{_shown([written])} is not a value of {quoted(name)}")
-                    column.append(index)
-                costs.append(listed)
+            own = known.get(tuples.spelling) or _indices(tuples, scope, domains)
+        except InputError as error:
+            raise InputError(f"on line {key.line}: {error}") from None
+        if tuples.spelling:
+            known[tuples.spelling] = own
+        rows += own
+        costs += [listed] * len(own)
+    columns = np.array(rows, np.int64).reshape(len(rows), len(scope)).T
     default = cost(fields["default"]) if "default" in fields else 0
     shape = [domain.size for domain, index in zip(domains, fixed, strict=True) if index < 0]
     if len(shape) < len(scope):
-        indices = np.array(columns, np.int64)
         wanted = np.array(fixed)[:, None]
-        kept = ((indices == wanted) | (wanted < 0)).all(axis=0)
-        columns = indices[wanted[:, 0] < 0][:, kept].tolist()
+        kept = ((columns == wanted) | (wanted < 0)).all(axis=0)
+        columns = columns[wanted[:, 0] < 0][:, kept]
         costs = [entry for entry, keep in zip(costs, kept, strict=True) if keep]
     return functools.partial(dense, shape, default, columns, costs)
+
+
+def _indices(tuples: Node, scope: list[str], domains: list[WrittenDomain]) -> list[list[int]]:
+    found = []
+    for row in _rows(tuples, domains):
+        if len(row) != len(scope):
+            raise InputError(
+                f"the tuple {_shown(row)} has {len(row)} values for {len(scope)} variables"
+            )
+        indices = []
+        for name, domain, written in zip(scope, domains, row, strict=True):
+            if (index := domain.position(written)) is None:
+                raise InputError(f"{_shown([written])} is not a value of {quoted(name)}")
+            indices.append(index)
+        found.append(indices)
+    return found
 
 
 def _rows(tuples: Node, domains: list[WrittenDomain]) -> Iterator[Sequence[str | Node]]:

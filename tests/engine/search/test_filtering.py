@@ -30,7 +30,7 @@ def test_the_frontier_is_exact_under_weak_bounds_and_tiny_memory(jit, seeds, mon
         standing, watch = Standing(objective), Watch()
         costs, order = standing.costs, Planner(scopes, sizes, (), "min-fill", 0, watch).order
         narrow, numbers = costs.narrowed()
-        split = partition(costs.scopes, costs.sizes, order, (1, 30)[seed % 2], is_sorted=jit)
+        split = partition(costs.scopes, costs.sizes, order, (1, 30)[seed % 2], watch, is_sorted=jit)
         path, memory = arrange_levels(split, costs.sizes), (1 << 30, 20_000, 6_000)[seed % 4 % 3]
         if jit:
             bounds = DeviceBounds(split, narrow, numbers, costs.sizes, jax.devices()[0])
@@ -46,7 +46,7 @@ def test_the_frontier_is_exact_under_weak_bounds_and_tiny_memory(jit, seeds, mon
         while not frontier.is_complete:
             frontier.run(seconds := 2 * seconds)
         if frontier.found is not None:
-            standing.offer(costs, *frontier.found)
+            standing.offer(costs, costs.index(frontier.found[1]))
         assert objective.encoded.decode(standing.upper) == optimum_of(scopes, sizes, tables)
         seen["branches"] += any(level.branches for level in path.levels)
         seen["feasible"] += frontier.found is not None

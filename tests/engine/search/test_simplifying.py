@@ -16,7 +16,7 @@ def working_costs(scopes, sizes, tables):
 
 
 def least(costs):
-    arrays = [table.array for table in costs.tables]
+    arrays = [table.array for table in costs.flat.tables()]
     return min(costs.constant + by_definition(costs.scopes, costs.sizes, (), arrays), costs.ceiling)
 
 
@@ -33,6 +33,9 @@ def test_hard_constraints_and_dominance_remove_values():
     below = np.where(np.arange(3)[:, None] < np.arange(3), 0, np.inf)
     costs = working_costs([(0, 1), (1, 2)], dict.fromkeys(range(3), 3), [below, below])
     shifted = shift_costs(costs, 9, NUMPY_ONLY, Watch())
-    assert [list(kept) for kept in shifted.values] == [[0], [1], [2]]
+    assert not shifted.sizes
+    assert shifted.original(shifted.index({}))[:3].tolist() == [0, 1, 2]
     costs = working_costs([(0, 1)], {0: 3, 1: 2}, [np.array([[0, 5], [1, 6], [5, 0]])])
-    assert [list(kept) for kept in drop_dominated(costs, Watch()).values] == [[0, 2], [0, 1]]
+    fewer = drop_dominated(costs, Watch())
+    assert fewer.sizes == {0: 2, 1: 2}
+    assert fewer.original(fewer.index({0: 1}))[0] == 2

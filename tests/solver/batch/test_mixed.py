@@ -66,7 +66,7 @@ def test_a_refusal_costs_no_other_result():
 
 
 def test_ctrl_c_stops_the_whole_batch():
-    interrupt = mock.patch("einsum_plans._minimize.argmin", side_effect=KeyboardInterrupt)
+    interrupt = mock.patch("einsum_plans._search.run.argmin", side_effect=KeyboardInterrupt)
     with interrupt as argmin, pytest.raises(KeyboardInterrupt):
         jadcop.solve_batch([small_problem(), small_problem("max")])
     assert argmin.call_count == 1

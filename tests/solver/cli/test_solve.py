@@ -62,7 +62,7 @@ def test_the_example_with_every_kind_of_output(tmp_path):
     messages = [json.loads(line) for line in trace.read_text().splitlines()]
     assert sum(m["sender"] != m["receiver"] for m in messages) == solved["metrics"]["messages"]
     planned = json.loads(run_jadcop("plan", MEETINGS, "--json", "--simulate")[1])
-    assert list(planned) == ["algorithm", "pseudo_tree", "metrics"]
+    assert list(planned) == ["algorithm", "pseudo_tree", "metrics", "order", "predicted_seconds"]
     assert planned["metrics"]["nclo"] == solved["metrics"]["nclo"]
 
 
@@ -157,5 +157,5 @@ def test_help_does_not_import_jax():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "solve" in done.stdout
-    assert "typer" in imported
+    assert "click" in imported
     assert "jax" not in imported

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import jadcop
+from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._tables.numbers import encode
-from jadcop._distributed.agents import arithmetic, simulate
+from jadcop._distributed.agents import simulate
 from jadcop._distributed.inference import BOUNDED, DISTRIBUTED, schedule
 from jadcop._model.result import AgentTraffic
 from jadcop.generators import max_dcsp, random_adcop
@@ -63,13 +64,13 @@ def test_agents_do_not_read_the_central_plans():
     found = schedule(problem, "rmb-asymdpop-tsps", kmb=2, itemsize=2)
     del found.arrangement.plans, found.arrangement.roles, found.arrangement.clusters
     encoded = encode([cost.table for cost in problem.costs], keep_zero=True)
-    run = simulate(found, problem, encoded)
+    run = simulate(found, encoded)
     assert encoded.decode(run.total) == brute_force(problem)
     assert run.traffic == found.traffic
 
 
-def test_large_joins_are_made_in_pieces(monkeypatch):
-    monkeypatch.setattr(arithmetic, "_PIECE_CELLS", 9)
+def test_large_joins_are_made_in_pieces(tune):
+    tune(LIMITS, piece_cells=9)
     problem = random_adcop(6, 0.6, 3)
     assert jadcop.solve(problem, "asymdpop", simulate=True).cost == brute_force(problem)
 

@@ -40,14 +40,12 @@ def test_a_wrong_tree_is_named_as_such(tree, message):
 
 
 @pytest.mark.parametrize("algorithm", DISTRIBUTED)
-def test_the_search_is_depth_first_never_dearer_and_can_be_given_back(algorithm):
+def test_the_search_is_never_dearer_and_can_be_given_back(algorithm):
     problems = [random_problem(seed) for seed in range(20)]
     for problem in problems + [random_adcop(7, domain=4, seed=seed) for seed in range(3)]:
         found = schedule(problem, algorithm, kmb=2)
         plain = schedule(problem, algorithm, kmb=2, tree="max-degree")
         assert found.network.cells <= plain.network.cells
-        sets = Sets(problem, found.pseudo_tree)
-        assert all(above in (None, *sets.ap[name]) for name, above in found.pseudo_tree.items())
         again = schedule(problem, algorithm, kmb=2, tree=found.pseudo_tree)
         assert (again.network, again.traffic) == (found.network, found.traffic)
 

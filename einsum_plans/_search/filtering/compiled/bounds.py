@@ -93,7 +93,10 @@ class DeviceBounds:
         self.firsts: dict[int, list[int]] = {}
 
     def programs(self) -> list[Jitted]:
-        static, examples = (self.tile, self.top), (self.shapes, self._described(None, 0, 0, 0, 0))
+        static, examples = (
+            (self.tile, self.top),
+            (self.shapes, self._described(None, next(iter(self.sizes)), 0, 0, 0)),
+        )
         return [Jitted.of(f, self.device.platform, static, examples, 0) for f in (_join, _send)]
 
     def compute(self, watch: Watch) -> tuple[jax.Array, int]:
