@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 
 from einsum_plans._backend import Hardware, Numbers, Table, Watch, best_values, cost_model, join
-from jadcop._distributed.inference.shapes import entries
+from jadcop._distributed.shapes import entries
 
 
 def variables_of(tables: Iterable[Table]) -> list[int]:

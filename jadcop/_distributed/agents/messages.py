@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from einsum_plans._backend import Table
 from jadcop._distributed.inference.cycle_cut import Role
-from jadcop._distributed.inference.shapes import Shape
+from jadcop._distributed.shapes import Shape
 
 _EMPTY: Mapping = MappingProxyType({})
 

@@ -18,7 +18,7 @@ from jadcop._distributed.agents.messages import Packet
 from jadcop._distributed.inference import protocol
 from jadcop._distributed.inference.cycle_cut import Roles, is_cluster_root, label_cluster
 from jadcop._distributed.inference.rule import NodePlan, plan_node
-from jadcop._distributed.inference.shapes import Join, Shape
+from jadcop._distributed.shapes import Join, Shape
 from jadcop._distributed.inference.variants import Variant
 from jadcop._distributed.inference.views import View
 

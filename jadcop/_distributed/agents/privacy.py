@@ -11,8 +11,8 @@ import numpy as np
 
 from einsum_plans._backend import Encoded, Table
 from jadcop._distributed.agents.messages import Packet
-from jadcop._distributed.inference.model import Model
-from jadcop._distributed.inference.shapes import Join, Shape
+from jadcop._distributed.model import Model
+from jadcop._distributed.shapes import Join, Shape
 
 
 class _Secret(NamedTuple):

@@ -13,8 +13,8 @@ from jadcop._distributed.agents.node import Node
 from jadcop._distributed.agents.post import Post
 from jadcop._distributed.agents.privacy import PrivacyObserver
 from jadcop._distributed.inference import Schedule, Traffic
-from jadcop._distributed.inference.model import Model
-from jadcop._distributed.inference.traffic import Tally
+from jadcop._distributed.model import Model
+from jadcop._distributed.traffic import Tally
 from jadcop._model.result import Message
 
 

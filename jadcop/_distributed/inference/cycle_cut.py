@@ -19,7 +19,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jadcop._distributed.inference.shapes import NOTHING, Shape, Variables, entries
+from jadcop._distributed.shapes import NOTHING, Shape, Variables, entries
 from jadcop._distributed.inference.variants import Variant
 
 

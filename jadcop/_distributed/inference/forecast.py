@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 from jadcop._distributed.inference import protocol
 from jadcop._distributed.inference.arrangement import Arrangement
-from jadcop._distributed.inference.shapes import NOTHING, Join, Shape, Variables, entries
-from jadcop._distributed.inference.traffic import Tally, Traffic
+from jadcop._distributed.shapes import NOTHING, Join, Shape, Variables, entries
+from jadcop._distributed.traffic import Tally, Traffic
 
 
 class _Request(NamedTuple):

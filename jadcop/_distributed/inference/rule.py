@@ -14,7 +14,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from jadcop._distributed.inference.shapes import NOTHING, Join, Shape, Variables
+from jadcop._distributed.shapes import NOTHING, Join, Shape, Variables
 from jadcop._distributed.inference.variants import Variant
 from jadcop._distributed.inference.views import Branch, View
 

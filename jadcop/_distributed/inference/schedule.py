@@ -15,8 +15,8 @@ import numpy as np
 from einsum_plans._backend import Network, Trees, Unlisted, Watch, cost_model, display
 from jadcop._distributed.inference.arrangement import Arrangement
 from jadcop._distributed.inference.forecast import forecast, peak_agent_bytes
-from jadcop._distributed.inference.model import Model
-from jadcop._distributed.inference.traffic import Traffic
+from jadcop._distributed.model import Model
+from jadcop._distributed.traffic import Traffic
 from jadcop._distributed.inference.variants import DISTRIBUTED, VARIANTS
 from jadcop._distributed.trees import Price, PseudoTree, max_degree, read_tree, search
 from jadcop._errors import InputError, LimitError

@@ -6,8 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from jadcop._distributed.inference.model import Model
-from jadcop._distributed.inference.shapes import Shape
+from jadcop._distributed.model import Model
+from jadcop._distributed.shapes import Shape
 from jadcop._distributed.trees import PseudoTree
 
 

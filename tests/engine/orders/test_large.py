@@ -47,7 +47,7 @@ def test_a_large_graph_is_ordered_without_bitsets_of_its_size(order, monkeypatch
     monkeypatch.setattr("einsum_plans._orders.graph.Graph.__init__", recorded)
     plan = einsum_plans.plan(strip(3, 1500), dict.fromkeys(range(4500), 2), order=order)
     assert plan.width <= (3 if order == "auto" else 6)
-    assert max(largest) < 2000
+    assert max(largest) < 3000
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from jadcop._distributed.inference.model import Model
+from jadcop._distributed.model import Model
 from jadcop._model.result import AgentTraffic
 
 

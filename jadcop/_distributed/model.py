@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from jadcop._distributed.inference.shapes import Shape
+from jadcop._distributed.shapes import Shape
 from jadcop._distributed.trees import PseudoTree, constraint_graph, depth_first
 from jadcop._model.problem import Problem
 
