@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from typing import Any
 
 
@@ -15,6 +17,12 @@ def timed(function: Callable[[], Any]) -> tuple[float, Any]:
 
 def fastest(function: Callable[[], Any], repeats: int) -> float:
     return min(timed(function)[0] for _ in range(repeats))
+
+
+def in_fresh_process(function: Callable[..., Any], *arguments: object) -> Any:
+    """So that nothing is imported, compiled or allocated already."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def heading(*names: str) -> None:

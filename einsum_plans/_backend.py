@@ -7,6 +7,7 @@ or what is listed here, and nothing else. None of this is public, and none of it
 from einsum_plans import _display as display
 from einsum_plans._contraction import fitted_of
 from einsum_plans._errors import warning_category
+from einsum_plans._kernels.arrays import Arrays
 from einsum_plans._orders import ORDER_NAMES, Order
 from einsum_plans._orders.trees import Trees
 from einsum_plans._plans import cost_model
@@ -26,14 +27,15 @@ from einsum_plans._running.elimination import (
 from einsum_plans._running.forgetting import forget_compiled
 from einsum_plans._running.hardware import Hardware, checked_hardware
 from einsum_plans._running.joining import best_values, join
+from einsum_plans._running.scanning import Rounds, scanned
 from einsum_plans._running.spreading import argmin
 from einsum_plans._running.workers import Executor, Workers
 from einsum_plans._search.methods import METHODS, SEARCHES, OrderRequest, planned, seconds_alone
 from einsum_plans._search.solution import proven, reason_for, unproven
 from einsum_plans._tables.checks import check_time_limit
-from einsum_plans._tables.flat import runs
+from einsum_plans._tables.flat import Flat, places, runs
 from einsum_plans._tables.network import Draft, Network, assemble
-from einsum_plans._tables.numbers import Encoded, Numbers, as_table, is_integral
+from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, is_integral
 from einsum_plans._tables.objective import Objective, objective_of
 from einsum_plans._tables.table import Table
 from einsum_plans._watch import OutOfTime, Watch
@@ -91,6 +93,13 @@ __all__ = [  # noqa: RUF022
     "Table",
     "join",
     "best_values",
+    # Rounds of agents that are all arrays, over tables that are one array.
+    "Array",
+    "Arrays",
+    "Flat",
+    "places",
+    "Rounds",
+    "scanned",
     # Rates and thresholds, figures as text, and the category of the engine's warnings.
     "cost_model",
     "display",

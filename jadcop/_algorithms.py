@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from einsum_plans._backend import METHODS
+from einsum_plans._backend import METHODS, SEARCHES
 from jadcop._distributed.inference.variants import VARIANTS
+from jadcop._distributed.local import RULES
+from jadcop._distributed.search import SEARCHERS
 from jadcop._errors import InputError
 from jadcop._model.options import Keywords, Options, options_from
 
@@ -14,19 +16,27 @@ from jadcop._model.options import Keywords, Options, options_from
 class Algorithm(NamedTuple):
     """`parameters` are the options that act on this algorithm, but not on every one."""
 
-    family: Literal["central", "inference"]
+    family: Literal["central", "inference", "search", "local"]
     parameters: frozenset[str]
 
     @property
     def has_agents(self) -> bool:
         return self.family != "central"
 
+    @property
+    def has_tree(self) -> bool:
+        return self.family in ("inference", "search")
+
 
 _OF_AGENTS = frozenset({"tree", "agent_memory", "simulate"})
 ALGORITHMS = {
     **{name: Algorithm("central", frozenset({"order"})) for name in METHODS},
     **{name: Algorithm("inference", _OF_AGENTS | own.parameters) for name, own in VARIANTS.items()},
+    **{name: Algorithm("search", _OF_AGENTS | own.parameters) for name, own in SEARCHERS.items()},
+    **dict.fromkeys(RULES, Algorithm("local", frozenset({"rounds", "simulate", "agent_memory"}))),
 }
+# These have no plan of steps.
+DEPEND_ON_COSTS = frozenset({*SEARCHES, *SEARCHERS, *RULES})
 PARAMETERS = frozenset().union(*(algorithm.parameters for algorithm in ALGORITHMS.values()))
 
 
@@ -44,6 +54,8 @@ def check_options(keywords: Keywords) -> Options:
                 f"{name} is a central algorithm and has no agents; "
                 f"drop {option} or choose a distributed one, such as asymdpop-tsps-mbes"
             )
+    if options.trace and ALGORITHMS[name].family == "local":
+        raise InputError(f"{name} runs as arrays, and has no messages to trace; see Result.history")
     return options
 
 

@@ -22,6 +22,9 @@ from einsum_plans._backend import (
 )
 from jadcop._algorithms import ALGORITHMS
 from jadcop._distributed.inference import Schedule, TooWide, Traffic, schedule
+from jadcop._distributed.inference.schedule import named_tree
+from jadcop._distributed.model import Model
+from jadcop._distributed.trees import PseudoTree
 from jadcop._errors import InputError
 from jadcop._model.options import Options
 from jadcop._model.problem import Problem, sizes_of
@@ -56,6 +59,8 @@ class Blueprint:
         """A heading and a remark, if the figures need one."""
         if self.algorithm in SEARCHES:
             return "note", PRUNED
+        if self.seconds is None:
+            return "note", "its work depends on the costs, and is known only from a run"
         if self.refusal:
             return "too large", self.refusal
         slicing = self.elimination and self.elimination.fitted.slicing
@@ -108,12 +113,26 @@ def objective_for(
 
 def blueprint_for(problem: Problem, options: Options, watch: Watch, members: int = 1) -> Blueprint:
     """A central plan for several `members` of a batch gets a longer search for its order."""
-    if ALGORITHMS[options.algorithm].has_agents:
+    family = ALGORITHMS[options.algorithm].family
+    if family == "inference":
         return _distributed(problem, options, watch)
+    if family != "central":
+        check_problem(problem)
+        model = Model(problem, mirrored=False)
+        tree = model.by_name(tree_to_search(model, options)) if family == "search" else None
+        unknown = Metrics(None, None, None)
+        return Blueprint(
+            options.algorithm, problem, unknown, (*problem.variables,), None, pseudo_tree=tree
+        )
     objective, request = objective_for(problem), OrderRequest(options.order, options.seed, members)
     algorithm, found = planned(options.algorithm, objective, request, options.hardware, watch)
     seconds = found.seconds(options.hardware)
     return _priced(algorithm, problem, found, seconds, objective, "auto", watch)
+
+
+def tree_to_search(model: Model, options: Options) -> PseudoTree:
+    """A search's work cannot be priced beforehand, so by default it gets the paper's tree."""
+    return named_tree("max-degree" if options.tree == "search" else options.tree, model)
 
 
 def _distributed(problem: Problem, options: Options, watch: Watch) -> Blueprint:

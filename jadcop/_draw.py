@@ -11,7 +11,7 @@ from jadcop._compare import Comparison
 from jadcop._errors import InputError
 from jadcop._model.problem import Problem
 from jadcop._model.result import Result
-from jadcop._plan import Plan
+from jadcop._plan import Plan, blueprint_of
 from jadcop._plots import picture
 
 if TYPE_CHECKING:
@@ -25,17 +25,25 @@ def draw(
     title: str | None = None,
     assignment: Mapping[str, Hashable] | None = None,
     metrics: str | Sequence[str] | None = None,
+    against: str | None = None,
+    statistic: str | None = None,
 ) -> Figure:
     """A new matplotlib figure, which pyplot does not know of. Keep it with `figure.savefig`.
 
     A problem has the kind "graph". A plan has "steps" and "graph", a result "values", and with a
-    distributed algorithm both have "tree" and "agents". A comparison has "strategies".
-    `assignment` writes values into a graph or a tree; `metrics` picks a comparison's columns.
+    distributed algorithm both have "tree" and "agents". A comparison has "strategies" as bars,
+    "lines" of metrics against a setting, the "history" of cost by round, and "solved" by time.
+
+    `assignment` writes values into a graph or a tree. `metrics` picks a comparison's columns,
+    `against` the one on the x axis, and `statistic` is "median" or "mean".
     """
-    if isinstance(thing, Plan | Comparison):
-        return thing.draw(kind, title=title, assignment=assignment, metrics=metrics)
+    others = {"against": against, "statistic": statistic}
+    if isinstance(thing, Comparison):
+        return thing.draw(kind, title=title, assignment=assignment, metrics=metrics, **others)
+    if isinstance(thing, Plan):
+        return picture(blueprint_of(thing), kind, title, assignment, metrics, **others)
     if isinstance(thing, einsum_plans.Plan):
-        return picture(fitted_of(thing), kind, title, assignment, metrics)
+        return picture(fitted_of(thing), kind, title, assignment, metrics, **others)
     if isinstance(thing, Problem | Result):
-        return picture(thing, kind, title, assignment, metrics)
+        return picture(thing, kind, title, assignment, metrics, **others)
     raise InputError(f"draw takes a problem, a plan, a result or a comparison, not {thing!r:.60}")

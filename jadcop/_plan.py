@@ -98,6 +98,7 @@ def plan(
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
+    rounds: int = 200,
     tree: Tree = "search",
     order: Order = "auto",
     memory_limit: Size | None = None,

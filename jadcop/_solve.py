@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import json
-import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import einsum_plans
 from einsum_plans import Solution
@@ -26,13 +26,28 @@ from einsum_plans._backend import (
     use_cache,
 )
 from jadcop._algorithms import ALGORITHMS, check_options
-from jadcop._blueprint import Blueprint, blueprint_for, check_problem, objective_for, with_traffic
+from jadcop._blueprint import (
+    Blueprint,
+    blueprint_for,
+    check_problem,
+    objective_for,
+    tree_to_search,
+    with_traffic,
+)
 from jadcop._distributed.agents import simulate as run_agents
+from jadcop._distributed.local import RULES
+from jadcop._distributed.local.running import run_rounds
+from jadcop._distributed.model import Model
+from jadcop._distributed.search import SEARCHERS
+from jadcop._distributed.search.running import run_search
 from jadcop._errors import InputError, LimitError, engine_errors
 from jadcop._model.options import Options, Path, Size, Tree, refuses_unknown_options
-from jadcop._model.problem import Problem, sizes_of, total_at
+from jadcop._model.problem import Problem, sizes_of
 from jadcop._model.result import Message, Metrics, Result
 from jadcop._progress import Progress
+from jadcop._scoring import scored, scored_outcome
+
+_OnMessage = Callable[[Message], None] | None
 
 
 @refuses_unknown_options
@@ -43,6 +58,7 @@ def solve(
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
+    rounds: int = 200,
     tree: Tree = "search",
     order: Order = "auto",
     memory_limit: Size | None = None,
@@ -67,6 +83,7 @@ def solve(
         kp: The most axes into which an agent packs its own tables; None for no limit.
         ke: The variables that an agent eliminates at a time; None for no limit.
         kmb: The most axes of a bounded algorithm's messages; 5 by default.
+        rounds: How many rounds a local search runs.
         tree: The pseudo tree: "search", "max-degree", or a map from child to parent.
         order: The elimination order: a strategy's name, a list of variables, or a function.
         memory_limit: Bytes, or text such as "2GB". By default, a safe share of what is free.
@@ -89,10 +106,17 @@ def solve_with(problem: Problem, options: Options) -> Result:
     with engine_errors(), Progress(options.progress) as progress:
         watch = Watch(options.time_limit, progress)
         use_cache(options.cache)
-        if ALGORITHMS[options.algorithm].has_agents:
-            result = _distributed(problem, options, watch)
-        else:
+        family = ALGORITHMS[options.algorithm].family
+        if family == "central":
             result = _central(problem, options, progress)
+        elif family == "local":
+            (result,) = search_locally([problem], [options.seed], options, watch)
+        else:
+            kept: list[Message] | None = [] if options.trace is True else None
+            with _tracing(options.trace, kept) as on_message:
+                run = _inference if family == "inference" else _search
+                result = run(problem, options, watch, on_message)
+            result = dataclasses.replace(result, trace=None if kept is None else tuple(kept))
     return dataclasses.replace(result, seconds=watch.elapsed)
 
 
@@ -114,38 +138,54 @@ def _central(problem: Problem, options: Options, progress: Progress) -> Result:
         executor=hardware.executor,
         report=progress,
     )
-    return _scored(
+    return scored(
         problem,
         found,
         Metrics(found.width, found.cells, found.peak_bytes, nodes=found.nodes or None),
     )
 
 
-def _distributed(problem: Problem, options: Options, watch: Watch) -> Result:
+def search_locally(
+    problems: Sequence[Problem], seeds: Sequence[int], options: Options, watch: Watch
+) -> list[Result]:
+    """A run on each of some problems that have one structure."""
+    objectives = list(map(functools.cache(objective_for), problems))
+    model, members = Model(problems[0], mirrored=False), list(zip(objectives, seeds, strict=True))
+    outcomes = run_rounds(RULES[options.algorithm], model, members, options, watch)
+    return [
+        scored_outcome(*own, options, watch)
+        for own in zip(problems, objectives, outcomes, strict=True)
+    ]
+
+
+def _search(problem: Problem, options: Options, watch: Watch, on_message: _OnMessage) -> Result:
+    model, objective = Model(problem, mirrored=False), objective_for(problem)
+    tree, kind = tree_to_search(model, options), SEARCHERS[options.algorithm]
+    outcome = run_search(kind, model, tree, objective, options, watch, on_message)
+    result = scored_outcome(problem, objective, outcome, options, watch)
+    return dataclasses.replace(result, pseudo_tree=model.by_name(tree))
+
+
+def _inference(problem: Problem, options: Options, watch: Watch, on_message: _OnMessage) -> Result:
     blueprint: Blueprint | None = None
-    trace: list[Message] | None = [] if options.trace is True else None
     try:
         blueprint = blueprint_for(problem, options, watch)
         if blueprint.refusal is not None:
             raise LimitError(blueprint.refusal)
         check_time(blueprint.algorithm, blueprint.seconds or 0, watch, not options.simulate)
-        with _tracing(options.trace, trace) as on_message:
-            found, metrics = _run(blueprint, options, watch, on_message)
+        found, metrics = _run(blueprint, options, watch, on_message)
     except (OutOfTime, KeyboardInterrupt) as stop:
         found = unproven(objective_for(problem), [], options.algorithm, reason_for(stop), watch)
         metrics = blueprint.metrics if blueprint else Metrics(0, 0, 0)
-    return dataclasses.replace(
-        _scored(problem, found, metrics),
-        pseudo_tree=blueprint.pseudo_tree if blueprint else None,
-        trace=None if trace is None else tuple(trace),
-    )
+    tree = blueprint.pseudo_tree if blueprint else None
+    return dataclasses.replace(scored(problem, found, metrics), pseudo_tree=tree)
 
 
 def _run(
     blueprint: Blueprint,
     options: Options,
     watch: Watch,
-    on_message: Callable[[Message], None] | None,
+    on_message: _OnMessage,
 ) -> tuple[Solution, Metrics]:
     """The schedule as compiled steps, or as a simulation of its agents."""
     schedule, elimination = blueprint.schedule, blueprint.elimination
@@ -171,34 +211,15 @@ def _run(
 
 
 @contextlib.contextmanager
-def _tracing(
-    path: object, kept: list[Message] | None
-) -> Iterator[Callable[[Message], None] | None]:
+def _tracing(path: object, kept: list[Message] | None) -> Iterator[_OnMessage]:
     if not isinstance(path, str | os.PathLike):
         yield None if kept is None else kept.append
         return
     try:
-        with open(path, "w", encoding="utf-8") as lines:
-            yield lambda message: print(json.dumps(dataclasses.asdict(message)), file=lines)
+        # Opened at the first message, so that a solve that is refused leaves an old trace alone.
+        with contextlib.ExitStack() as stack:
+            lines = functools.cache(lambda: stack.enter_context(open(path, "w", encoding="utf-8")))
+            yield lambda message: print(json.dumps(vars(message)), file=lines())
+            lines()
     except OSError as error:
         raise InputError(f"{path}: cannot write the trace: {error.strerror}") from None
-
-
-def _scored(problem: Problem, found: Solution, metrics: Metrics) -> Result:
-    """The engine's answer by name, with its cost taken from the problem's own tables."""
-    blank = Result(
-        found.status, None, None, found.bound, found.method, metrics, reason=found.reason
-    )
-    if found.index is None:
-        return blank
-    cost = total_at(problem, found.index)
-    if isinstance(cost, float) and abs(cost) == math.inf and problem.bound is not None:
-        # A sum of reals that rounds to the problem's bound is the one lawful disagreement.
-        return (
-            blank if found.reason else dataclasses.replace(blank, status="infeasible", bound=None)
-        )
-    if abs(cost) == math.inf or (isinstance(cost, int) and cost != found.value):
-        raise AssertionError(f"the kernels found {found.value}, but that costs {cost}")
-    assignment = {name: v.values[found.index[name]] for name, v in problem.variables.items()}
-    bound = cost if found.status == "optimal" else found.bound
-    return dataclasses.replace(blank, cost=cost, assignment=assignment, bound=bound)

@@ -50,6 +50,16 @@ class Arrays:
             state = turn(state)
         return state
 
+    def scan(
+        self, count: int, turn: Callable[[State], tuple[State, Array]], state: State
+    ) -> tuple[State, Array]:
+        """`repeat`, with a number kept from each turn."""
+        kept = []
+        for _ in range(count):
+            state, number = turn(state)
+            kept.append(number)
+        return state, np.array(kept)
+
     def where(self, condition: Array, chosen: Array | int, other: Array | int) -> Array:
         return np.where(condition, chosen, other)
 
@@ -90,8 +100,16 @@ class Arrays:
         array[places[:count]] = np.moveaxis(source.take(columns[:count], axis=-1), -1, 0)
         return array
 
+    def put(self, array: Array, index: Array, number: int) -> Array:
+        array[index] = number
+        return array
+
     def add_at(self, array: Array, index: Array, amounts: Array) -> Array:
         np.add.at(array, index, amounts)
+        return array
+
+    def least_at(self, array: Array, index: Array, entries: Array) -> Array:
+        np.minimum.at(array, index, entries)
         return array
 
     def least_of_sum(self, left: Array, right: Array, axes: tuple[int, ...]) -> Array:

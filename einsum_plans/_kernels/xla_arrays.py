@@ -41,6 +41,11 @@ class XlaArrays(Arrays):
     ) -> State:
         return lax.while_loop(goes_on, turn, state)
 
+    def scan(
+        self, count: int, turn: Callable[[State], tuple[State, Array]], state: State
+    ) -> tuple[State, Array]:
+        return lax.scan(lambda state, _: turn(state), state, length=count)
+
     def where(self, condition: Array, chosen: Array | int, other: Array | int) -> Array:
         # jnp.where is a call of its own, which is slower to trace.
         dtype = jnp.result_type(chosen, other)
@@ -65,6 +70,9 @@ class XlaArrays(Arrays):
     ) -> Array:
         places = self.where(jnp.arange(len(places)) < count, places, len(array))
         return array.at[places].set(self.take(jnp.moveaxis(source, -1, 0), columns), mode="drop")
+
+    def put(self, array: Array, index: Array, number: int) -> Array:
+        return array.at[index].set(number, mode="promise_in_bounds", wrap_negative_indices=False)
 
     def add_at(self, array: Array, index: Array, amounts: Array) -> Array:
         return array.at[index].add(amounts, mode="promise_in_bounds", wrap_negative_indices=False)

@@ -53,7 +53,8 @@ class HostRates:
     wave_entry: float = 3e-9
     planned_variable: float = 3e-4
 
-    # Annealing: a block of variables, and each entry that it reads.
+    # Local search: a round of agents, a block of annealing, and each entry that either reads.
+    local_round: float = 2e-4
     block: float = 4e-5
     annealing_entry: float = 1e-8
 

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from einsum_plans._backend import (
-    SEARCHES,
     BatchRunner,
     DeviceOption,
     Executor,
@@ -19,7 +18,7 @@ from einsum_plans._backend import (
     runner_for,
     use_cache,
 )
-from jadcop._algorithms import check_options
+from jadcop._algorithms import DEPEND_ON_COSTS, check_options
 from jadcop._blueprint import blueprint_for, objective_for
 from jadcop._errors import InputError, LimitError, engine_errors
 from jadcop._model.options import Path, Size, Tree, refuses_unknown_options
@@ -70,6 +69,7 @@ def compile(
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
+    rounds: int = 200,
     tree: Tree = "search",
     order: Order = "auto",
     memory_limit: Size | None = None,
@@ -90,7 +90,7 @@ def compile(
     the first call, and again only when the costs need another number type.
     """
     checked = check_options(locals())
-    if checked.algorithm in SEARCHES:
+    if checked.algorithm in DEPEND_ON_COSTS:
         raise InputError(
             f"{checked.algorithm} depends on the costs, so it cannot be compiled; use solve_batch"
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
@@ -11,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from einsum_plans._backend import (
-    SEARCHES,
     BatchRunner,
     OrderRequest,
     OutOfTime,
@@ -20,29 +20,36 @@ from einsum_plans._backend import (
     runner_for,
     seconds_alone,
 )
+from jadcop._algorithms import DEPEND_ON_COSTS
 from jadcop._blueprint import blueprint_for, objective_for
+from jadcop._distributed.local import RULES
 from jadcop._errors import JadcopError, engine_errors
 from jadcop._model.options import Options
 from jadcop._model.problem import Problem, has_whole_costs
 from jadcop._model.result import Result
-from jadcop._solve import solve_with
+from jadcop._solve import search_locally, solve_with
 
 _JOBS_EACH = 4
+_MOST_RUNS_AT_ONCE = 256
 _FEWEST_TO_SHARE_A_PLAN = 3
 
 Outcome = Result | JadcopError
 
 
 class Entry(NamedTuple):
-    """A problem, and whatever tells its caller which one it is."""
+    """A problem, and whatever tells its caller which one it is. It may have its own seed."""
 
     key: Hashable
     problem: Problem
+    seed: int | None = None
 
 
 @dataclass(frozen=True)
 class Job:
-    """Problems for one `runner`, whose results are like `blank`; or, with none, a single one."""
+    """Problems for one `runner`, whose results are like `blank`; or, with none, a single one.
+
+    A local search takes any number that have one structure.
+    """
 
     entries: Sequence[Entry]
     options: Options
@@ -51,21 +58,32 @@ class Job:
 
     def run(self) -> list[Outcome]:
         problems = [entry.problem for entry in self.entries]
-        if self.runner is not None:
-            try:
-                with engine_errors():
-                    return self._together(self.runner.in_worker(), problems)
-            except (JadcopError, OutOfTime):
-                # Alone, each problem gets its own limit, its own plan, and its own error.
-                pass
-        return [self._alone(problem) for problem in problems]
+        # Alone, each problem gets its own limit, its own plan, and its own error.
+        with contextlib.suppress(JadcopError, OutOfTime), engine_errors():
+            if self.runner is not None:
+                return self._together(self.runner.in_worker(), problems)
+            if self.options.algorithm in RULES:
+                return self._searched_locally(problems)
+        return list(map(self._alone, self.entries))
+
+    def _watch(self) -> Watch:
+        limit = self.options.time_limit
+        return Watch(None if limit is None else limit * len(self.entries))
+
+    def _options_for(self, entry: Entry) -> Options:
+        seed = self.options.seed if entry.seed is None else entry.seed
+        return replace(self.options, hardware=self.options.hardware.in_worker(), seed=seed)
+
+    def _searched_locally(self, problems: list[Problem]) -> list[Outcome]:
+        each, watch = list(map(self._options_for, self.entries)), self._watch()
+        results = search_locally(problems, [own.seed for own in each], each[0], watch)
+        seconds = watch.elapsed / len(results)
+        return [replace(_unless_interrupted(result), seconds=seconds) for result in results]
 
     def _together(self, runner: BatchRunner, problems: list[Problem]) -> list[Outcome]:
         assert self.blank is not None
         tables = zip(*[[cost.table for cost in p.costs] for p in problems], strict=True)
-        limit = self.options.time_limit
-        watch = Watch(None if limit is None else limit * len(problems))
-        costs, values = runner.solve(list(map(_stacked, tables)), watch)
+        costs, values = runner.solve(list(map(_stacked, tables)), self._watch())
         results: list[Outcome] = []
         for problem, cost, row in zip(problems, costs.tolist(), values.tolist(), strict=True):
             if abs(cost) == math.inf:
@@ -79,16 +97,18 @@ class Job:
             )
         return results
 
-    def _alone(self, problem: Problem) -> Outcome:
-        options = replace(self.options, hardware=self.options.hardware.in_worker())
+    def _alone(self, entry: Entry) -> Outcome:
         try:
-            result = solve_with(problem, options)
+            return _unless_interrupted(solve_with(entry.problem, self._options_for(entry)))
         except JadcopError as error:
             return error
-        # A solve takes Ctrl-C for its own limit, but it is meant for the whole batch.
-        if result.reason == "interrupt":
-            raise KeyboardInterrupt
-        return result
+
+
+def _unless_interrupted(result: Result) -> Result:
+    """A solve takes Ctrl-C for its own limit, but it is meant for the whole batch."""
+    if result.reason == "interrupt":
+        raise KeyboardInterrupt
+    return result
 
 
 def split_into_jobs(entries: Sequence[Entry], options: Options, workers: int) -> Iterator[Job]:
@@ -96,6 +116,12 @@ def split_into_jobs(entries: Sequence[Entry], options: Options, workers: int) ->
     for entry in entries:
         groups[_likeness(entry.problem)].append(entry)
     for group in groups.values():
+        if options.algorithm in RULES:
+            length = min(math.ceil(len(group) / workers), _MOST_RUNS_AT_ONCE)
+            yield from (
+                Job(group[at : at + length], options) for at in range(0, len(group), length)
+            )
+            continue
         route = _shared_route(group, options, workers)
         if route is None:
             yield from (Job([entry], options) for entry in group)
@@ -131,8 +157,8 @@ def _shared_route(
 ) -> tuple[BatchRunner, Result, float] | None:
     """A runner, a blank result and a member's time; None if single solves are predicted to win."""
     problem, members, hardware = group[0].problem, len(group), options.hardware
-    is_possible = problem.costs and not options.simulate and options.algorithm not in SEARCHES
-    if not is_possible or members < _FEWEST_TO_SHARE_A_PLAN:
+    has_steps = problem.costs and options.algorithm not in DEPEND_ON_COSTS
+    if not has_steps or options.simulate or members < _FEWEST_TO_SHARE_A_PLAN:
         return None
     objective, watch = objective_for(problem), Watch(options.time_limit)
     alone: float | None = math.inf

@@ -10,7 +10,15 @@ from einsum_plans._backend import DeviceOption, Executor, Jit, Order, Watch, Wor
 from jadcop._algorithms import check_options
 from jadcop._batch.jobs import Entry, Job, Outcome, split_into_jobs
 from jadcop._errors import InputError, JadcopWarning, LimitError, engine_errors
-from jadcop._model.options import Keywords, Options, Path, Size, Tree, refuses_unknown_options
+from jadcop._model.options import (
+    Keywords,
+    Options,
+    Path,
+    Size,
+    Tree,
+    refuses_unknown_options,
+    whole_number,
+)
 from jadcop._model.problem import Problem
 from jadcop._model.result import Metrics, Result
 from jadcop._progress import Progress
@@ -24,6 +32,7 @@ def solve_batch(
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
+    rounds: int = 200,
     tree: Tree = "search",
     order: Order = "auto",
     memory_limit: Size | None = None,
@@ -35,19 +44,26 @@ def solve_batch(
     device: DeviceOption = None,
     executor: Executor | None = None,
     cache: Path | None = None,
-    seed: int = 0,
+    seed: int | Sequence[int] = 0,
     progress: bool | None = None,
 ) -> list[Result]:
     """A result for each problem, in order. `solve` describes each keyword, which holds for each.
 
     Equal structures share a plan, and a compiled program if there are enough to repay it.
     A problem that `solve` would refuse as too large gets a warning and the status "limit".
+    `seed` may list a seed for each problem.
     """
-    checked = check_batch_options(locals())
+    given = dict(locals())
+    seeds = [whole_number("seed", own, 0) for own in seed] if isinstance(seed, Iterable) else None
+    checked = check_batch_options(given if seeds is None else {**given, "seed": 0})
     if not isinstance(problems, Iterable) or isinstance(problems, str):
         raise InputError(f"expected a list of problems, not {problems!r:.60}")
     entries = [Entry(at, problem) for at, problem in enumerate(problems)]
-    for at, problem in entries:
+    if seeds is not None:
+        if len(seeds) != len(entries):
+            raise InputError(f"there are {len(entries)} problems, but {len(seeds)} seeds")
+        entries = [entry._replace(seed=own) for entry, own in zip(entries, seeds, strict=True)]
+    for at, problem, _ in entries:
         if not isinstance(problem, Problem):
             raise InputError(
                 f"problem {at} is {problem!r:.60}, not a Problem; jadcop.load reads a file"

@@ -17,14 +17,7 @@ def batch(
     sources: Annotated[list[str], Argument("FILE_OR_FOLDER...")],
     out: Annotated[
         Path,
-        Flag(
-            "FILE",
-            "The results: .jsonl or .csv.",
-            (
-                "--out",
-                "-o",
-            ),
-        ),
+        Flag("FILE", "The results: .jsonl or .csv.", ("--out", "-o")),
     ],
     reading: Reading,
     method: Method,

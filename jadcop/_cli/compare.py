@@ -13,34 +13,50 @@ from typing import Annotated, Any
 
 from einsum_plans._backend import Order
 from jadcop._cli import flags
+from jadcop._cli.cluster import Cluster, executor_for
 from jadcop._cli.commands import Argument, Flag, Given, flag_in
-from jadcop._cli.flags import AsJson, Limits, Reading
+from jadcop._cli.flags import AsJson, Reading
 from jadcop._cli.generate import generated
 from jadcop._cli.generate import settings as settings_flags
 from jadcop._cli.output import BAD_INPUT, STOPPED, print_text
-from jadcop._cli.solve import PlotFile, check_destination
+from jadcop._cli.solve import PlotFile
 from jadcop._errors import InputError
+from jadcop._formats.common.files import check_destination
 from jadcop._model.options import Tree, whole_number
 from jadcop._model.problem import Problem
+from jadcop._model.summary import check_wishes
 
 
 def _repeatable(group: Callable[..., Given]) -> Callable[..., Given]:
-    """The flags of a group, each of which may be given several times. Unset ones are left out."""
+    """The flags of a group, each repeated or with commas. Unset ones are left out."""
+    parameters, kinds = [], {}
+    for name, parameter in inspect.signature(group, eval_str=True).parameters.items():
+        kind, flag = typing.get_args(parameter.annotation)
+        kinds[name] = (*typing.get_args(kind), kind)[0]
+        parameters.append(
+            parameter.replace(annotation=Annotated[list[str] | None, flag], default=None)
+        )
 
-    def given(**repeated: object) -> Given:
-        return {name: values for name, values in repeated.items() if values}
+    def given(**repeated: list[str]) -> Given:
+        return {
+            name: _values(name, texts, kinds[name]) for name, texts in repeated.items() if texts
+        }
 
-    parameters = []
-    for parameter in inspect.signature(group, eval_str=True).parameters.values():
-        optional, flag = typing.get_args(parameter.annotation)
-        several: Any = list[typing.get_args(optional)[0]] | None  # type: ignore[misc]
-        parameters.append(parameter.replace(annotation=Annotated[several, flag]))
     given.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return given
 
 
+def _values(name: str, texts: list[str] | None, kind: type) -> list[object]:
+    try:
+        return list(map(kind, _split(texts)))
+    except ValueError:
+        wanted = "whole numbers" if kind is int else "numbers"
+        flag = name.replace("_", "-")
+        raise InputError(f"--{flag} takes {wanted}, not {','.join(texts or ())!r}") from None
+
+
 _choice = flag_in("Strategies (repeat a flag to compare its values)")
-_settings = _repeatable(settings_flags)
+_output = flag_in("Output")
 
 
 def _strategies(
@@ -56,7 +72,8 @@ def _strategies(
     kp: Annotated[list[str] | None, _choice("N", "Most axes of packed tables, or inf.")] = None,
     ke: Annotated[list[str] | None, _choice("N", "Variables eliminated at a time, or inf.")] = None,
     kmb: Annotated[list[str] | None, _choice("N", "Most axes of a bounded message.")] = None,
-    seed: Annotated[list[int] | None, _choice("N", "Seeds the searches.")] = None,
+    rounds: Annotated[list[str] | None, _choice("N", "Rounds of a local search.")] = None,
+    seed: Annotated[list[str] | None, _choice("N", "Seeds the searches.")] = None,
 ) -> Given:
     """Keywords for `jadcop.compare`."""
     options = {
@@ -66,16 +83,18 @@ def _strategies(
         "kp": [flags.parse_count("--kp", text) for text in _split(kp)],
         "ke": [flags.parse_count("--ke", text) for text in _split(ke)],
         "kmb": [int(text) if text.isdecimal() else text for text in _split(kmb)],
-        "seed": seed,
+        "rounds": _values("rounds", rounds, int),
+        "seed": _values("seed", seed, int),
     }
     return {name: values for name, values in options.items() if values}
 
 
 def compare(
     options: Annotated[Given, _strategies],
-    settings: Annotated[Given, _settings],
+    settings: Annotated[Given, _repeatable(settings_flags)],
     reading: Reading,
-    limits: Limits,
+    limits: Annotated[Given, _repeatable(flags.limits)],
+    cluster: Cluster,
     files: Annotated[list[str] | None, Argument("[FILE_OR_FOLDER]...")] = None,
     generate: Annotated[
         str | None,
@@ -90,20 +109,25 @@ def compare(
     ] = False,
     as_json: AsJson = False,
     out: Annotated[
-        Path | None,
-        Flag(
-            "FILE",
-            "Write .csv or .json.",
-            (
-                "--out",
-                "-o",
-            ),
-        ),
+        Path | None, _output("FILE", "Write .csv or .json, row by row.", "--out", "-o")
     ] = None,
+    resume: Annotated[bool, _output(None, "Run only the rows that --out lacks.")] = False,
+    summary: Annotated[bool, _output(None, "Print a row for each setting and strategy.")] = False,
     plot: PlotFile = None,
+    picture: Annotated[
+        str | None, _output("KIND", "What --plot draws: strategies, lines, history or solved.")
+    ] = None,
+    metric: Annotated[
+        list[str] | None, _output("NAME", "The columns to draw or summarise, such as nclo.")
+    ] = None,
+    against: Annotated[str | None, _output("NAME", "The column on the x axis of lines.")] = None,
+    statistic: Annotated[
+        str | None, _output("NAME", "median, which is the default, or mean.")
+    ] = None,
 ) -> None:
     """Set algorithms, orders, trees and parameters side by side."""
     from jadcop import _compare, _plots
+    from jadcop._compare.rows import INTERRUPTED
 
     given: list[str | Callable[..., Problem]] = list(files or ())
     if generate is not None:
@@ -113,31 +137,35 @@ def compare(
         raise InputError(f"--{next(iter(settings), 'instances')} needs --generate FAMILY")
     if not given:
         raise InputError("name files or folders to compare, or pass --generate FAMILY")
+    if "jit" in limits:
+        limits["jit"] = list(map(flags.parse_jit, limits["jit"]))
     problems = _compare.sources(given, settings, reading)
     tried = _compare.strategies({**options, **limits, "simulate": simulate})
-    if out is not None:
-        if out.suffix.lower() not in (".csv", ".json"):
-            raise InputError(f"{out}: --out writes .csv or .json")
-        if out.is_file() and any(out.resolve() == Path(p.name).resolve() for p in problems):
-            raise InputError(f"--out would overwrite {out}, which is among the problem files")
-        check_destination(out)
+    if out is not None and out.is_file():
+        for source in problems:
+            if out.resolve() == Path(source.name).resolve():
+                raise InputError(f"--out would overwrite {out}, which is among the problem files")
+    file, metrics = _compare.RowsFile(out, resume), _split(metric) or None
+    check_wishes(metrics, statistic)
     if plot is not None:
         _plots.check_file(plot)
+        _plots.choose_kind(picture, _plots.OF_COMPARISONS, False)
         check_destination(plot)
+    elif picture or against or ((metrics or statistic) and not summary):
+        raise InputError("--picture, --against, --metric and --statistic need --plot FILE")
 
-    table = _compare.tabulate(problems, tried, measure, None)
-    if out is not None:
-        (table.to_csv if out.suffix.lower() == ".csv" else table.to_json)(out)
-    if as_json:
-        print(table.to_json(), end="")
-    else:
-        print_text(table)
-    if len(table) < len(problems) * len(tried) or table.rows[-1]["note"] == _compare.INTERRUPTED:
-        sys.exit(STOPPED)
-    if all(row["status"] == "error" for row in table):
-        sys.exit(BAD_INPUT)
+    with executor_for(**cluster) as executor:
+        table = _compare.tabulate(problems, tried, measure, None, executor, file)
+    is_whole = len(table) == len(problems) * len(tried)
+    is_whole = is_whole and all(row["note"] != INTERRUPTED for row in table)
+    has_failed = all(row["status"] == "error" for row in table)
+    shown = table.summary(metrics, statistic or "median") if summary and not has_failed else table
+    print_text(shown.to_json().rstrip() if as_json else shown)
+    if not is_whole or has_failed:
+        sys.exit(BAD_INPUT if is_whole else STOPPED)
     if plot is not None:
-        _plots.save(table.draw(), plot)
+        figure = table.draw(picture, metrics=metrics, against=against, statistic=statistic)
+        _plots.save(figure, plot)
 
 
 def _generator(family: str, settings: Given) -> Callable[..., Problem]:

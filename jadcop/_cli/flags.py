@@ -38,16 +38,12 @@ def reading(
 def method(
     algorithm: Annotated[
         str,
-        _method(
-            "NAME",
-            ", ".join(ALGORITHMS) + ".",
-            "--algorithm",
-            "-a",
-        ),
+        _method("NAME", ", ".join(ALGORITHMS) + ".", "--algorithm", "-a"),
     ] = "auto",
     kp: Annotated[str, _method("N", "Most axes of an agent's packed tables, or inf.")] = "2",
     ke: Annotated[str, _method("N", "Variables eliminated at a time, or inf.")] = "1",
     kmb: Annotated[int | None, _method("N", "Most axes of a bounded message; 5 if unset.")] = None,
+    rounds: Annotated[int, _method("N", "Rounds of a local search.")] = 200,
     tree: Annotated[
         str, _method("TREE", "search, max-degree, or a JSON file that maps child to parent.")
     ] = "search",
@@ -65,6 +61,7 @@ def method(
         "kp": parse_count("--kp", kp),
         "ke": parse_count("--ke", ke),
         "kmb": kmb,
+        "rounds": rounds,
         "tree": parse_tree(tree),
         "order": [name.strip() for name in order.split(",") if name] if "," in order else order,
         "simulate": simulate,
@@ -88,13 +85,11 @@ def limits(
     ] = None,
 ) -> Given:
     """Keywords for `jadcop.solve` that say what it may use."""
-    if jit.lower() not in _JIT:
-        raise InputError(f"--jit takes auto, on or off, not {jit!r}")
     return {
         "memory_limit": memory_limit,
         "agent_memory": agent_memory,
         "time_limit": time_limit,
-        "jit": _JIT[jit.lower()],
+        "jit": parse_jit(jit),
         "device": device,
     }
 
@@ -102,6 +97,12 @@ def limits(
 Reading = Annotated[Given, reading]
 Method = Annotated[Given, method]
 Limits = Annotated[Given, limits]
+
+
+def parse_jit(text: str) -> object:
+    if text.lower() not in _JIT:
+        raise InputError(f"--jit takes auto, on or off, not {text!r}")
+    return _JIT[text.lower()]
 
 
 def parse_count(flag: str, text: str) -> int | None:

@@ -63,14 +63,7 @@ def generate(
     given: Annotated[Given, settings],
     out: Annotated[
         str,
-        Flag(
-            "FILE",
-            "The file to write, or -.",
-            (
-                "--out",
-                "-o",
-            ),
-        ),
+        Flag("FILE", "The file to write, or -.", ("--out", "-o")),
     ] = "-",
     to: OutputFormat = None,
     seed: Annotated[int, Flag(None, "One seed always gives one problem.")] = 0,

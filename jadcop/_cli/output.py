@@ -11,7 +11,7 @@ import click
 BAD_INPUT = 2
 STOPPED = 3
 
-_STATUS_COLOURS = {"optimal": "green", "infeasible": "red", "limit": "yellow"}
+_STATUS_COLOURS = {"optimal": "green", "feasible": "cyan", "infeasible": "red", "limit": "yellow"}
 
 
 def print_json(content: object) -> None:

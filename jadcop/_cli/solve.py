@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -13,6 +12,7 @@ from jadcop._cli.cluster import Cluster, executor_for
 from jadcop._cli.commands import Flag, Given
 from jadcop._cli.flags import AsJson, Files, Limits, Method, Reading
 from jadcop._cli.output import STOPPED, complain, print_json, print_text
+from jadcop._formats.common.files import check_destination
 from jadcop._plots import check_file, choose_kind, save
 
 PlotFile = Annotated[Path | None, Flag("FILE", "Draw a picture: .png, .svg or .pdf.", ("--plot",))]
@@ -85,14 +85,6 @@ def plan(
         save(planned.draw(kind), plot)
 
 
-def check_destination(path: Path) -> None:
-    """Refuse a file that cannot be written, before the work that would fill it."""
-    if os.path.isdir(path):
-        raise jadcop.InputError(f"{path}: cannot write it: it is a folder")
-    if not os.path.isdir(path.parent) or not os.access(path.parent, os.W_OK):
-        raise jadcop.InputError(f"{path}: cannot write it: {path.parent} is no writable folder")
-
-
 def _checked_picture(
     plot: Path | None, picture: str | None, kinds: tuple[str, ...], options: Given
 ) -> str | None:
@@ -102,7 +94,7 @@ def _checked_picture(
         return None
     check_file(plot)
     check_destination(plot)
-    return choose_kind(picture, kinds, ALGORITHMS[check_options(options).algorithm].has_agents)
+    return choose_kind(picture, kinds, ALGORITHMS[check_options(options).algorithm].has_tree)
 
 
 def _plot_result(

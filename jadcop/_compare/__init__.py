@@ -3,21 +3,17 @@
 from __future__ import annotations
 
 import enum
-import itertools
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import TypeAlias, TypeVar
 
-from einsum_plans._backend import DeviceOption, Jit, Order
+from einsum_plans._backend import DeviceOption, Executor, Jit, Order
 from jadcop._compare.comparison import Comparison
-from jadcop._compare.problems import Problems, Source, sources
-from jadcop._compare.rows import INTERRUPTED, columns, rows_for
-from jadcop._compare.strategies import Strategy, strategies, takes_plurals
-from jadcop._errors import JadcopWarning
-from jadcop._model.options import Size, Tree
+from jadcop._compare.problems import Problems, sources
+from jadcop._compare.rows_file import RowsFile
+from jadcop._compare.running import tabulate
+from jadcop._compare.strategies import strategies, takes_plurals
+from jadcop._model.options import Path, Size, Tree
 from jadcop._model.problem import Problem
-from jadcop._model.result import JsonObject
-from jadcop._progress import Progress
 
 __all__ = ["Comparison", "compare"]
 
@@ -43,11 +39,15 @@ def compare(
     settings: Mapping[str, object] | None = None,
     measure: bool = False,
     progress: bool | None = None,
+    executor: Executor | None = None,
+    out: Path | None = None,
+    resume: bool = False,
     order: _Orders = None,
     tree: _Trees = None,
     kp: Several[float | None] | _Unset = _Unset.UNSET,
     ke: Several[float | None] | _Unset = _Unset.UNSET,
     kmb: Several[int] = None,
+    rounds: Several[int] = None,
     memory_limit: Several[Size | None] = None,
     agent_memory: Several[Size | None] = None,
     time_limit: Several[float | None] = None,
@@ -69,36 +69,17 @@ def compare(
         settings: A generator's keywords, each a value or a list. It gets every combination.
         measure: Solve too, and add the cost and the times of compiling and of running.
         progress: True or False forces the progress bar on or off.
+        executor: A `concurrent.futures.Executor` or a Dask client; each row is a task.
+        out: A .csv or .json file, which gets the rows as they finish.
+        resume: Keep the rows that `out` has, and run only the others.
         order: As in `solve`, or a list of orders, or a mapping from names to orders.
         tree: Likewise. A tree may also be a function of the problem.
 
     The other keywords are those of `solve`, each a value or a list. Each has a plural too.
     """
     given = dict(locals())
-    for name in ("problems", "settings", "measure", "progress"):
+    for name in ("problems", "settings", "measure", "progress", "executor", "out", "resume"):
         del given[name]
     options = {name: value for name, value in given.items() if value is not _Unset.UNSET}
-    return tabulate(sources(problems, settings, {}), strategies(options), measure, progress)
-
-
-def tabulate(
-    problems: Sequence[Source], tried: Sequence[Strategy], measure: bool, progress: bool | None
-) -> Comparison:
-    # Loss of privacy is known only from a run.
-    measure = measure or any(strategy.options.get("simulate") for strategy in tried)
-    rows: list[JsonObject] = []
-    total = len(problems) * len(tried)
-    with Progress(progress) as report:
-        try:
-            for row in itertools.chain.from_iterable(
-                rows_for(source, tried, measure) for source in problems
-            ):
-                rows.append(row)
-                if row["note"] == INTERRUPTED:
-                    raise KeyboardInterrupt
-                report("comparing", len(rows) / total)
-        except KeyboardInterrupt:
-            message = f"interrupted after {len(rows)} of {total} rows"
-            warnings.warn(message, JadcopWarning, stacklevel=4)
-    names = columns(tried, measure)
-    return Comparison(names, tuple({name: row.get(name) for name in names} for row in rows))
+    listed, tried = sources(problems, settings, {}), strategies(options)
+    return tabulate(listed, tried, measure, progress, executor, RowsFile(out, resume))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import itertools
 import json
 import math
 import os
@@ -16,6 +17,7 @@ from jadcop._compare.display import as_html, as_text
 from jadcop._errors import InputError, JadcopError
 from jadcop._formats.common.files import PathLike, write_atomically
 from jadcop._model.result import JsonObject, Rows
+from jadcop._model.summary import chosen_metrics, grouped, is_finished, settings_of, spread
 from jadcop._plots import picture
 
 if TYPE_CHECKING:
@@ -39,6 +41,32 @@ class Comparison:
     def __iter__(self) -> Iterator[JsonObject]:
         return iter(self.rows)
 
+    def __add__(self, other: Comparison) -> Comparison:
+        """The rows of both, with every column of either."""
+        names = list(self.columns)
+        for before, name in itertools.pairwise(other.columns):
+            if name not in names:
+                names.insert(names.index(before) + 1, name)
+        rows = ({name: row.get(name) for name in names} for row in (*self.rows, *other.rows))
+        return Comparison(tuple(names), tuple(rows))
+
+    def summary(
+        self, metrics: str | Sequence[str] | None = None, statistic: str = "median"
+    ) -> Comparison:
+        """A row for each setting and strategy, with its `runs` and how many of them `finished`.
+
+        Each metric has its "median" or "mean", and beside it NAME_min and NAME_max. An unfinished
+        run counts with the figure that it had reached, or with none as worse than all the others.
+        """
+        settings, chosen = settings_of(self._runs()), chosen_metrics(self.rows, metrics, ())
+        figures = [name + end for name in chosen for end in ("", "_min", "_max")]
+        names, rows = (*settings, "strategy", "runs", "finished", *figures), []
+        for key, runs in grouped(self.rows, settings).items():
+            spreads = (spread((run[name] for run in runs), statistic) for name in chosen)
+            values = (*key, len(runs), sum(map(is_finished, runs)), *itertools.chain(*spreads))
+            rows.append(dict(zip(names, values, strict=True)))
+        return Comparison(names, tuple(rows))
+
     def to_csv(self, path: PathLike | None = None) -> str:
         """The table as CSV, which is also written to `path` if there is one."""
         text = io.StringIO()
@@ -47,7 +75,10 @@ class Comparison:
 
     def to_json(self, path: PathLike | None = None) -> str:
         """`{"rows": [...]}` as strict JSON, which is also written to `path` if there is one."""
-        rows = (", ".join(f'"{key}": {_json(v)}' for key, v in row.items()) for row in self.rows)
+        rows = (
+            ", ".join(f"{json.dumps(key)}: {_json(v)}" for key, v in row.items())
+            for row in self.rows
+        )
         return _written('{"rows": [' + ",".join(f"\n{{{row}}}" for row in rows) + "\n]}\n", path)
 
     def to_dataframe(self) -> pd.DataFrame:
@@ -68,15 +99,23 @@ class Comparison:
         title: str | None = None,
         assignment: Mapping[str, Hashable] | None = None,
         metrics: str | Sequence[str] | None = None,
+        against: str | None = None,
+        statistic: str | None = None,
     ) -> Figure:
-        """The strategies as bars. See `jadcop.draw`."""
-        return picture(tuple(self.rows), kind, title, assignment, metrics)
+        """A picture: "strategies", "lines", "history" or "solved". See `jadcop.draw`."""
+        rows = self._runs()
+        return picture(rows, kind, title, assignment, metrics, against=against, statistic=statistic)
 
     def __repr__(self) -> str:
         return as_text(self.rows)
 
     def _repr_html_(self) -> str:
         return as_html(self.rows)
+
+    def _runs(self) -> Rows:
+        if "status" not in self.columns:
+            raise InputError("this is a summary already; use the comparison that it came from")
+        return tuple(self.rows)
 
 
 def _digits(count: int) -> str:
@@ -88,6 +127,8 @@ def _csv(value: object) -> object:
     if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
         # A spreadsheet would run it as a formula.
         return f"'{value}"
+    if isinstance(value, list):
+        return json.dumps(value)
     return _digits(value) if type(value) is int else value
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from einsum_plans._backend import display
-from jadcop._model.result import Rows, format_figure
+from jadcop._model.result import JsonObject, Rows, format_figure
 
 HEADINGS = {
     "planning_seconds": "planning",
@@ -23,6 +23,8 @@ _MOST_HTML_ROWS = 200
 
 def as_text(rows: Rows) -> str:
     """A block for each problem, so that long paths do not widen the table."""
+    if rows and "status" not in rows[0]:
+        return display.text_table(_summary(rows))
     table, notes = _table(rows)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     heading, *lines = display.text_table(
@@ -35,6 +37,8 @@ def as_text(rows: Rows) -> str:
 
 
 def as_html(rows: Rows) -> str:
+    if rows and "status" not in rows[0]:
+        return display.html_table(_summary(rows), headed=True)
     table, notes = _table(rows[:_MOST_HTML_ROWS])
     if len(rows) > _MOST_HTML_ROWS:
         notes.append(f"These are the first {_MOST_HTML_ROWS} of {len(rows):,} rows.")
@@ -43,6 +47,24 @@ def as_html(rows: Rows) -> str:
     numeric = range(table[0].index("status") + 1, len(table[0]))
     below = "".join(f"<div><small>{display.html_text(note)}</small></div>" for note in notes)
     return display.html_table(table, headed=True, numeric=numeric) + below
+
+
+def _summary(rows: Rows) -> list[list[str]]:
+    names = list(rows[0])
+    labels, metrics = names[: names.index("runs")], names[names.index("finished") + 1 :: 3]
+
+    def figure(row: JsonObject, name: str) -> str:
+        centre, low, high = (format_figure(name, row[name + end]) for end in ("", "_min", "_max"))
+        return centre if low == high else f"{centre} ({low} to {high})"
+
+    return [[*labels, "finished", *metrics]] + [
+        [
+            *(display.printable(row[name]) for name in labels),
+            f"{row['finished']} of {row['runs']}",
+            *(figure(row, name) for name in metrics),
+        ]
+        for row in rows
+    ]
 
 
 def _table(rows: Rows) -> tuple[list[list[str]], list[str]]:

@@ -7,7 +7,10 @@ import inspect
 import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from types import MappingProxyType
 from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from jadcop._compare.choices import as_list, distinct
 from jadcop._errors import InputError
@@ -23,6 +26,7 @@ Problems: TypeAlias = (
 class Source(NamedTuple):
     name: str
     read: Callable[[], Problem]
+    settings: Keywords = MappingProxyType({})
 
 
 def sources(problems: Problems, settings: Keywords | None, reading: Keywords) -> list[Source]:
@@ -42,8 +46,8 @@ def sources(problems: Problems, settings: Keywords | None, reading: Keywords) ->
         elif isinstance(given, Mapping):
             for key, value in given.items():
                 inner = list(walk(value))
-                for name, read in inner:
-                    yield Source(str(key) if len(inner) == 1 else f"{key}: {name}", read)
+                for own in inner:
+                    yield own._replace(name=str(key) if len(inner) == 1 else f"{key}: {own.name}")
         elif callable(given):
             generators.append(given)
             yield from _generated(given, settings or {})
@@ -61,7 +65,7 @@ def sources(problems: Problems, settings: Keywords | None, reading: Keywords) ->
     if settings and not generators:
         raise InputError("settings are for a generator, such as jadcop.generators.random_adcop")
     names = distinct(source.name for source in found)
-    return [Source(name, source.read) for name, source in zip(names, found, strict=True)]
+    return [source._replace(name=name) for name, source in zip(names, found, strict=True)]
 
 
 def _generated(generator: Callable[..., Problem], settings: Keywords) -> Iterator[Source]:
@@ -73,4 +77,11 @@ def _generated(generator: Callable[..., Problem], settings: Keywords) -> Iterato
     for values in itertools.product(*(as_list(*setting) for setting in settings.items())):
         chosen = dict(zip(settings, values, strict=True))
         name = " ".join([family, *(f"{key}={value}" for key, value in chosen.items())])
-        yield Source(name, functools.partial(generator, **chosen))
+        yield Source(
+            name, functools.partial(generator, **chosen), {k: _shown(v) for k, v in chosen.items()}
+        )
+
+
+def _shown(value: object) -> object:
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, int | float | None) else str(value)

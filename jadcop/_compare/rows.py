@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+import itertools
 import time
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from einsum_plans._backend import SEARCHES, OutOfTime, Watch, cost_model
 from jadcop._algorithms import check_options
 from jadcop._blueprint import PRUNED, Blueprint, blueprint_for
 from jadcop._compare.problems import Source
 from jadcop._compare.strategies import PARAMETERS, Strategy
+from jadcop._distributed.local import RULES
 from jadcop._errors import InputError, JadcopError, LimitError, engine_errors
+from jadcop._model.options import DEFAULT_KMB, Keywords
 from jadcop._model.problem import Problem
-from jadcop._model.result import JsonObject
+from jadcop._model.result import JsonObject, finite_or_none
 from jadcop._solve import solve
 
 INTERRUPTED = "interrupted"
+_REASONS = {
+    "interrupt": INTERRUPTED,
+    "time": "the time limit passed",
+    "memory": "out of memory",
+    None: "no round had a feasible assignment",
+}
 _PLANNED = (
     "planning_seconds",
     "width",
@@ -28,37 +37,63 @@ _PLANNED = (
     "nclo",
     "peak_agent_bytes",
 )
-_MEASURED = ("privacy_loss", "compile_seconds", "run_seconds", "cost")
+_MEASURED = ("privacy_loss", "compile_seconds", "run_seconds", "cost", "bound")
+_UNPLANNED = "its work depends on the costs; measure runs it"
 
 
-def columns(tried: Sequence[Strategy], measure: bool) -> tuple[str, ...]:
+class Trial(NamedTuple):
+    """`labels` are the columns that tell its row from the others."""
+
+    labels: JsonObject
+    source: Source
+    strategy: Strategy
+
+
+def trials(problems: Sequence[Source], tried: Sequence[Strategy]) -> list[Trial]:
+    """A setting whose name another column has gets "problem_" before it."""
+    taken = set(columns([], tried, measure=True))
+    found = []
+    for source, strategy in itertools.product(problems, tried):
+        settings = {"problem_" * (k in taken) + k: v for k, v in source.settings.items()}
+        labels = {"problem": source.name, **settings, "strategy": strategy.name, **strategy.shown}
+        found.append(Trial(labels, source, strategy))
+    return found
+
+
+def columns(listed: Sequence[Trial], tried: Sequence[Strategy], measure: bool) -> tuple[str, ...]:
+    """The generator's settings stand between "problem" and "variables"."""
     options = dict.fromkeys([*PARAMETERS, *(name for each in tried for name in each.shown)])
+    labels = dict.fromkeys(name for trial in listed for name in trial.labels)
+    settings = [name for name in labels if name not in ("problem", "strategy", *options)]
     figures = _PLANNED + _MEASURED if measure else _PLANNED
-    return ("problem", "variables", "strategy", *options, "status", *figures, "note")
+    has_history = measure and any(each.options["algorithm"] in RULES for each in tried)
+    last = ("note", "history") if has_history else ("note",)
+    return ("problem", *settings, "variables", "strategy", *options, "status", *figures, *last)
 
 
-def rows_for(source: Source, tried: Sequence[Strategy], measure: bool) -> Iterator[JsonObject]:
-    rows = [
-        {"problem": source.name, "strategy": strategy.name, **strategy.shown, "note": None}
-        for strategy in tried
-    ]
+def problem_of(source: Source) -> Problem | JsonObject:
+    """The problem, or what its rows say if there is none."""
     try:
         problem = source.read()
         if not isinstance(problem, Problem):
             raise InputError(f"the generator returned {problem!r:.60}, not a Problem")
     except Exception as error:
-        yield from (row | _failure(error) for row in rows)
-        return
-    for row, strategy in zip(rows, tried, strict=True):
-        row["variables"] = len(problem.variables)
-        try:
-            plan = _plan(problem, dict(strategy.options), row)
-            if measure and row["status"] == "planned":
-                _measure(problem, dict(strategy.options), plan, row)
-        # A user's own strategy may raise anything.
-        except Exception as error:
-            row |= _failure(error)
-        yield row
+        return _failure(error)
+    return problem
+
+
+def figures_for(problem: Problem | JsonObject, options: Keywords, measure: bool) -> JsonObject:
+    if not isinstance(problem, Problem):
+        return problem
+    row: JsonObject = {"variables": len(problem.variables), "note": None}
+    try:
+        plan = _plan(problem, dict(options), row)
+        if measure and row["status"] == "planned":
+            _measure(problem, dict(options), plan, row)
+    # A user's own strategy may raise anything.
+    except Exception as error:
+        row |= _failure(error)
+    return row
 
 
 def _plan(problem: Problem, options: dict[str, Any], row: JsonObject) -> Blueprint:
@@ -72,15 +107,21 @@ def _plan(problem: Problem, options: dict[str, Any], row: JsonObject) -> Bluepri
         plan = blueprint_for(problem, check_options(options), watch)
     watch.tick()
     row |= {"status": "planned", "planning_seconds": time.perf_counter() - start}
-    row |= {"kmb": plan.kmb, **plan.metrics.to_dict()}
+    row |= {"kmb": plan.kmb or _searched_kmb(options), **plan.metrics.to_dict()}
     # Where elimination does not fit, `auto` turns to filtering.
     if plan.algorithm in SEARCHES or (plan.refusal and algorithm == "auto"):
         row["note"] = PRUNED
     elif plan.refusal:
         row |= {"status": "limit", "note": plan.refusal}
+    elif plan.seconds is None:
+        row["note"] = _UNPLANNED
     elif plan.note:
         row["note"] = " ".join(plan.note)
     return plan
+
+
+def _searched_kmb(options: Keywords) -> int | None:
+    return options.get("kmb") or DEFAULT_KMB if options["algorithm"] == "pt-isabb" else None
 
 
 def _measure(problem: Problem, options: dict[str, Any], plan: Blueprint, row: JsonObject) -> None:
@@ -93,20 +134,22 @@ def _measure(problem: Problem, options: dict[str, Any], plan: Blueprint, row: Js
     # The solve is handed what planning found, so that the search is not timed twice.
     # Filtering searches for an order as it goes, which is part of its run.
     if plan.pseudo_tree is not None:
-        options |= {"tree": plan.pseudo_tree, "kmb": plan.kmb}
-    elif options["algorithm"] == "bucket" or str(options["order"]) != "auto":
+        options |= {"tree": plan.pseudo_tree, "kmb": row["kmb"]}
+    elif options["algorithm"] == "bucket" or str(options.get("order", "auto")) != "auto":
         options["order"] = plan.order
     with cold_start() as compiling:
         start = time.perf_counter()
         result = solve(problem, **options, progress=False)
         seconds = time.perf_counter() - start
-    row |= {"status": result.status, "cost": result.cost}
+    row |= {"status": result.status, "cost": result.cost, "bound": result.to_dict()["bound"]}
+    if result.history is not None:
+        row["history"] = finite_or_none(result.history)
     row |= {"compile_seconds": compiling.seconds, "run_seconds": seconds - compiling.seconds}
-    if result.metrics.cells:
+    if result.metrics.cells or plan.seconds is None:
         row |= result.metrics.to_dict()
     if result.status == "limit":
-        row["note"] = INTERRUPTED if result.reason == "interrupt" else "the time limit passed"
-    elif is_search:
+        row["note"] = _REASONS[result.reason]
+    elif is_search or plan.seconds is None:
         row["note"] = f"ran {result.algorithm}" if options["algorithm"] == "auto" else None
 
 

@@ -18,8 +18,18 @@ from jadcop._errors import InputError
 from jadcop._model.options import Keywords, Options, options_from
 
 PARAMETERS = ("algorithm", "order", "tree", "kp", "ke", "kmb")
-_OTHERS = ("memory_limit", "agent_memory", "time_limit", "simulate", "jit", "device", "seed")
-_PLURALS = {f"{name}s": name for name in (*PARAMETERS, *_OTHERS)}
+_OTHERS = (
+    "rounds",
+    "memory_limit",
+    "agent_memory",
+    "time_limit",
+    "simulate",
+    "jit",
+    "device",
+    "seed",
+)
+_LIMITS = ("rounds", "memory_limit", "agent_memory", "time_limit")
+_PLURALS = {f"{name}s": name for name in (*PARAMETERS, *_OTHERS[1:])}
 _BUILT_IN = {"order": ORDER_NAMES, "tree": ("search", "max-degree")}
 
 
@@ -56,11 +66,17 @@ def strategies(given: Keywords) -> list[Strategy]:
         name for name in axes if len({c[name].shown for c in found.values() if name in c}) > 1
     ]
     names = distinct(_name(chosen, varied) for chosen in found.values())
+    # A limit has a column too, so that a run is not resumed under another.
+    limits = [n for n in _LIMITS if any(c.value is not None for c in axes.get(n, ()))]
     return [
         Strategy(
             name,
             {option: choice.value for option, choice in chosen.items()},
-            {option: c.shown for option, c in chosen.items() if option in (*PARAMETERS, *varied)},
+            {
+                option: c.shown
+                for option, c in chosen.items()
+                if option in (*PARAMETERS, *varied, *limits)
+            },
         )
         for name, chosen in zip(names, found.values(), strict=True)
     ]
@@ -80,7 +96,7 @@ def takes_plurals(function: Callable[_Arguments, _Answer]) -> Callable[_Argument
                 arguments = arguments[:1] if is_positional else arguments  # type: ignore[assignment]
                 keywords[name] = keywords.pop(keyword)
             elif keyword not in parameters:
-                known = ", ".join(_PLURALS.values())
+                known = ", ".join((*PARAMETERS, *_OTHERS))
                 raise InputError(f"compare has no option {keyword!r}; it compares {known}")
         return function(*arguments, **keywords)
 
@@ -94,6 +110,7 @@ def _default_algorithms(asked: Keywords) -> list[str]:
         "bucket": "order" in asked,
         "asymdpop-tsps-mbes": "ke" in asked or (not is_bounded and {"kp", "tree"} & asked.keys()),
         "rmb-asymdpop-tsps": is_bounded,
+        "dsa": "rounds" in asked,
     }
     return [name for name, is_needed in needed.items() if is_needed] or ["bucket", *DISTRIBUTED]
 

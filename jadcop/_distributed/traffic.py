@@ -24,6 +24,7 @@ class Tally:
         self._messages = dict.fromkeys(model.everyone, 0)
         self._cells = self._messages.copy()
         self._values = self._messages.copy()
+        self._numbers = self._messages.copy()
         self._dims = self._messages.copy()
 
     def count(
@@ -43,6 +44,11 @@ class Tally:
             self._values[agent] += times * values
             self._dims[agent] = max(self._dims[agent], dims)
 
+    def add(self, sender: int, messages: int, numbers: int) -> None:
+        """Messages to other agents that a node has counted itself, with the numbers in them."""
+        self._messages[self._agents[sender]] += messages
+        self._numbers[self._agents[sender]] += numbers
+
     def traffic(self, clocks: Sequence[int], peaks: Sequence[int]) -> Traffic:
         """The totals, given each node's final clock and peak bytes."""
         nclo = dict.fromkeys(self._messages, 0)
@@ -50,7 +56,10 @@ class Tally:
         for agent, clock, held in zip(self._agents, clocks, peaks, strict=True):
             nclo[agent] = max(nclo[agent], clock)
             peak[agent] += held
-        load = {agent: cells + 2 * self._values[agent] for agent, cells in self._cells.items()}
+        load = {
+            agent: cells + 2 * self._values[agent] + self._numbers[agent]
+            for agent, cells in self._cells.items()
+        }
         columns = (self._messages, self._cells, load, self._dims, nclo, peak)
         return Traffic(
             messages=sum(self._messages.values()),

@@ -15,6 +15,8 @@ from einsum_plans import PlanError
 from einsum_plans._backend import Hardware, Order, check_time_limit, checked_hardware, display
 from jadcop._errors import InputError, engine_errors
 
+DEFAULT_KMB = 5
+
 Tree = str | Mapping[str, str | None]
 # Bytes, or text such as "2GB".
 Size = int | str
@@ -43,6 +45,7 @@ class Options:
     hardware: Hardware = field(default_factory=Hardware)
     cache: Path | None = None
     seed: int = 0
+    rounds: int = 200
     progress: bool | None = None
 
 
@@ -67,7 +70,7 @@ def options_from(keywords: Keywords) -> Options:
     given = {name: value for name, value in keywords.items() if name not in ("problem", "problems")}
     # None asks for the default, except that it lifts the limit of kp and ke.
     values = {k: v for k, v in given.items() if v is not None or k in ("kp", "ke")}
-    for name, least in (("kp", 2), ("ke", 1), ("kmb", 1), ("seed", 0)):
+    for name, least in (("kp", 2), ("ke", 1), ("kmb", 1), ("seed", 0), ("rounds", 1)):
         if name in ("kp", "ke") and values.get(name) == math.inf:
             values[name] = None
         if values.get(name) is not None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -27,9 +27,9 @@ class Metrics:
     those that branch and bound evaluated.
     """
 
-    width: int
-    cells: int
-    peak_bytes: int
+    width: int | None
+    cells: int | None
+    peak_bytes: int | None
     messages: int | None = None
     utility_cells: int | None = None
     network_load: int | None = None
@@ -93,6 +93,8 @@ class Message:
 class Result:
     """`status` is "optimal", "infeasible", or "limit" for the `reason` "time" or "interrupt".
 
+    A local search proves nothing. Its status is "feasible", and `history` has each round's total.
+
     `cost` belongs to `assignment`; both are None if there is none. No assignment beats `bound`.
     `seconds` is the time that the solve took.
     """
@@ -106,6 +108,7 @@ class Result:
     pseudo_tree: dict[str, str | None] | None = None
     trace: tuple[Message, ...] | None = field(default=None, repr=False)
     reason: str | None = None
+    history: tuple[float, ...] | None = field(default=None, repr=False)
     seconds: float = field(default=0.0, compare=False)
 
     @property
@@ -129,6 +132,7 @@ class Result:
             "gap": self.gap,
             "reason": self.reason,
             "seconds": self.seconds,
+            **({} if self.history is None else {"history": finite_or_none(self.history)}),
         }
 
     def __str__(self) -> str:
@@ -156,11 +160,15 @@ class Result:
         return values
 
 
+def finite_or_none(totals: Iterable[float]) -> list[float | None]:
+    return [None if abs(total) == math.inf else total for total in totals]
+
+
 def result_rows(result: Result) -> list[tuple[str, str]]:
     rows = [("status", result.status)]
     if result.cost is not None:
         rows.append(("cost", _number(result.cost)))
-    if result.status == "limit" and result.bound is not None:
+    if result.status != "optimal" and result.bound is not None:
         rows.append(("bound", _number(result.bound)))
     if result.status != "optimal" and result.gap is not None:
         rows.append(("gap", f"{result.gap:.2%}"))
@@ -183,8 +191,9 @@ def metric_rows(metrics: Metrics) -> list[tuple[str, str]]:
 
 
 def format_metric(name: str, value: float) -> str:
-    if isinstance(value, float):
+    if isinstance(value, float) and name == "privacy_loss":
         return f"{value:.3g}"
+    value = round(value)
     return display.format_bytes(value) if name.endswith("bytes") else display.format_count(value)
 
 

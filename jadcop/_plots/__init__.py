@@ -14,21 +14,29 @@ from jadcop._errors import InputError, JadcopError
 from jadcop._formats.common.files import write_atomically
 from jadcop._model.problem import Problem
 from jadcop._model.result import Result, Rows
+from jadcop._model.summary import settings_of, varied
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["check_file", "choose_kind", "picture", "save"]
+__all__ = ["OF_COMPARISONS", "check_file", "choose_kind", "picture", "save"]
 
+OF_COMPARISONS = ("strategies", "lines", "history", "solved")
 # The first kind that applies is the default.
 _KINDS: dict[type, tuple[str, ...]] = {
     Problem: ("graph",),
     Blueprint: ("tree", "steps", "agents", "graph"),
     Fitted: ("steps", "graph"),
     Result: ("tree", "values", "agents"),
-    tuple: ("strategies",),
+    tuple: OF_COMPARISONS,
 }
 _NEED_AGENTS = ("tree", "agents")
+# The kinds that take each of a comparison's options.
+_TAKEN_BY = {
+    "metrics": ("strategies", "lines"),
+    "against": ("lines",),
+    "statistic": ("lines", "history"),
+}
 _FILE_TYPES = (".png", ".svg", ".pdf")
 
 
@@ -38,19 +46,28 @@ def picture(
     title: str | None,
     assignment: Mapping[str, Hashable] | None,
     metrics: str | Sequence[str] | None,
+    **others: str | None,
 ) -> Figure:
     """The arguments are those of `jadcop.draw`. A comparison is given as its rows."""
     kinds = next(kinds for cls, kinds in _KINDS.items() if isinstance(thing, cls))
+    if isinstance(thing, tuple) and (others["against"] or varied(thing, settings_of(thing))):
+        kind = kind or "lines"
+    if isinstance(thing, Blueprint) and thing.seconds is None:
+        kinds = ("tree", "graph")
+    is_local = isinstance(thing, Result) and thing.history is not None
+    kinds = ("values", "history") if is_local else kinds
     kind = choose_kind(kind, kinds, getattr(thing, "pseudo_tree", None) is not None)
     options: dict[str, object] = {}
     if assignment is not None:
         if kind not in ("graph", "tree") or not isinstance(assignment, Mapping):
             raise InputError("assignment maps variables to values, for a graph or a tree")
         options["assignment"] = assignment
-    if metrics is not None:
-        if kind != "strategies":
-            raise InputError("metrics applies to a comparison only")
-        options["metrics"] = metrics
+    for name, value in {"metrics": metrics, **others}.items():
+        if value is not None:
+            if kind not in _TAKEN_BY[name]:
+                takers = " or ".join(_TAKEN_BY[name])
+                raise InputError(f"{name} applies to a comparison only, drawn as {takers}")
+            options[name] = value
     _need_matplotlib()
     module = importlib.import_module(f"{__name__}.{kind}")
     return module.draw(thing, None if title is None else str(title), **options)

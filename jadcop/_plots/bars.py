@@ -3,38 +3,26 @@
 from __future__ import annotations
 
 import math
-import statistics
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from jadcop._model.result import format_figure
+from jadcop._model.summary import HEADINGS
 from jadcop._plots.canvas import INK, MUTED, WASH, Canvas, text_width, tint
 
-HEADINGS = {
-    "planning_seconds": "Planning time",
-    "width": "Width",
-    "cells": "Cells",
-    "peak_bytes": "Peak memory",
-    "messages": "Messages",
-    "network_load": "Network load",
-    "max_message_dims": "Most axes sent",
-    "nclo": "NCLOs",
-    "peak_agent_bytes": "Peak memory of an agent",
-    "privacy_loss": "Privacy loss",
-    "compile_seconds": "Compile time",
-    "run_seconds": "Run time",
-    "cost": "Cost",
-}
 _ROW, _BAR, _PANEL, _ACROSS = 16, 104, 176, 3
 # Values that span more than this factor get a logarithmic scale.
 _LINEAR_SPAN = 100
 
 
 class Panel(NamedTuple):
-    """`samples` has the values of each row. The bar is their median, and each of them a dot."""
+    """`samples` has the values of each row. The bar is their median, and each of them a dot.
+
+    None stands for a run with no figure, which counts as the greatest.
+    """
 
     metric: str
-    samples: Sequence[Sequence[float]]
+    samples: Sequence[Sequence[float | None]]
 
 
 def draw_panels(
@@ -45,23 +33,26 @@ def draw_panels(
     for number, panel in enumerate(panels):
         left = number % across * _PANEL
         top = number // across * (_ROW * len(labels) + 36)
-        share, is_log = scale([value for values in panel.samples for value in values])
+        share, is_log = scale(
+            [value for values in panel.samples for value in values if value is not None]
+        )
         canvas.text((left, top), HEADINGS[panel.metric], bold=True)
         if is_log:
             after = left + text_width(HEADINGS[panel.metric], 8.5, True) + 5
             canvas.text((after, top), "log", 7.5, MUTED)
         for row, (label, colour) in enumerate(zip(labels, colours, strict=True)):
-            y, values = top + _ROW * (row + 1.1), panel.samples[row]
+            y, count = top + _ROW * (row + 1.1), len(panel.samples[row])
+            values = sorted(value for value in panel.samples[row] if value is not None)
             if not left:
                 canvas.text((-10, y), label, align="right")
                 if row % 2 == 0:
                     canvas.bar(
                         (-margin, y - _ROW / 2), margin + across * _PANEL, _ROW, WASH, zorder=0
                     )
-            if not values:
+            if 2 * len(values) < count or not values:
                 canvas.text((left, y), "-", 8, MUTED)
                 continue
-            median = statistics.median_low(values)
+            median = values[(count - 1) // 2]
             canvas.bar((left, y - 5), max(_BAR * share(median), 0.8), 10, tint(colour, 0.72))
             if len(values) > 1:
                 for x in {round(_BAR * share(value)) for value in values}:

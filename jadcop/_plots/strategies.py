@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
 from jadcop._errors import InputError
 from jadcop._model.result import JsonObject, Rows
-from jadcop._plots.bars import HEADINGS, Panel, draw_panels
+from jadcop._model.summary import chosen_metrics, is_finished
+from jadcop._plots.bars import Panel, draw_panels
 from jadcop._plots.canvas import BLUE, INK, RED, Canvas, counted, short
 
 _BY_REQUEST = ("messages", "max_message_dims", "peak_agent_bytes", "cost")
@@ -22,12 +23,12 @@ def draw(table: Rows, title: str | None, metrics: str | Sequence[str] | None = N
     if len(groups) > _MOST_STRATEGIES:
         raise InputError(f"{len(groups):,} strategies are too many to draw; {_MOST_STRATEGIES} fit")
     panels = [
-        Panel(name, [[r[name] for r in rows if r[name] is not None] for rows in groups.values()])
-        for name in _chosen(table, metrics)
+        Panel(name, [[row[name] for row in rows] for rows in groups.values()])
+        for name in chosen_metrics(table, metrics, _BY_REQUEST)
     ]
     labels, colours = [], []
     for name, rows in groups.items():
-        failed = sum(row["status"] in ("limit", "error") for row in rows)
+        failed = sum(not is_finished(row) for row in rows)
         share = f" ({failed} of {len(rows)})" if 0 < failed < len(rows) else ""
         labels.append(short(name, 56) + share)
         colours.append(RED if failed else BLUE)
@@ -40,17 +41,3 @@ def draw(table: Rows, title: str | None, metrics: str | Sequence[str] | None = N
         subtitle = f"Medians of {counted(len(problems), 'problem')}"
         key.append(("dot", INK, "one problem"))
     return canvas.finish(title or "Strategies compared", subtitle, key)
-
-
-def _chosen(table: Rows, metrics: str | Sequence[str] | None) -> list[str]:
-    present = [name for name in HEADINGS if any(row.get(name) is not None for row in table)]
-    if not present:
-        raise InputError("the comparison holds no figures to draw")
-    if metrics is None:
-        return [name for name in present if name not in _BY_REQUEST]
-    chosen = (
-        [metrics] if isinstance(metrics, str) or not isinstance(metrics, Iterable) else [*metrics]
-    )
-    if not chosen or any(name not in present for name in chosen):
-        raise InputError(f"metrics must be among {', '.join(present)}, not {metrics!r}")
-    return chosen

@@ -18,9 +18,9 @@ from jadcop._distributed.agents.messages import Packet
 from jadcop._distributed.inference import protocol
 from jadcop._distributed.inference.cycle_cut import Roles, is_cluster_root, label_cluster
 from jadcop._distributed.inference.rule import NodePlan, plan_node
-from jadcop._distributed.shapes import Join, Shape
 from jadcop._distributed.inference.variants import Variant
 from jadcop._distributed.inference.views import View
+from jadcop._distributed.shapes import Join, Shape
 
 # Yields the node it waits to hear from, and is resumed with that node's next packet.
 Process: TypeAlias = Generator[int, Packet, None]

@@ -4,53 +4,72 @@ from __future__ import annotations
 
 import random
 from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
+from typing import Generic, Protocol, TypeVar
 
 from einsum_plans._backend import Watch
-from jadcop._distributed.agents.messages import Packet
-from jadcop._distributed.agents.node import Process
 
-_Link = tuple[int, int]
+_DELIVERIES_A_TICK = 256
 
 
-class Post:
-    """`on_delivery` sees every packet as it reaches its receiver's mailbox."""
+class Addressed(Protocol):
+    @property
+    def sender(self) -> int: ...
 
-    def __init__(self, seed: int, watch: Watch, on_delivery: Callable[[Packet], None]):
-        self._rng, self._watch, self._on_delivery = random.Random(seed), watch, on_delivery
-        self._in_flight: dict[_Link, deque[Packet]] = defaultdict(deque)
-        self._mailboxes: dict[_Link, deque[Packet]] = defaultdict(deque)
-        self._busy: list[_Link] = []
+    @property
+    def receiver(self) -> int: ...
 
-    def send(self, packet: Packet) -> None:
-        link = packet.sender, packet.receiver
-        if not self._in_flight[link]:
+
+Mail = TypeVar("Mail", bound=Addressed)
+
+
+class Post(Generic[Mail]):
+    """It holds only what is in flight, so its memory does not grow with the messages sent."""
+
+    def __init__(self, seed: int, watch: Watch):
+        self._draw, self._watch = random.Random(seed).random, watch
+        self._links: dict[tuple[int, int], deque[Mail]] = defaultdict(deque)
+        self._busy: list[deque[Mail]] = []
+
+    def send(self, mail: Mail) -> None:
+        link = self._links[mail.sender, mail.receiver]
+        if not link:
             self._busy.append(link)
-        self._in_flight[link].append(packet)
+        link.append(mail)
 
-    def run(self, processes: Sequence[Process]) -> None:
-        """Start the processes, and deliver packets until all have finished."""
+    def deliver(self, receive: Callable[[Mail], None]) -> None:
+        """Hand over one message after another, until none is in flight."""
+        busy, draw = self._busy, self._draw
+        while True:
+            self._watch.tick()
+            for _ in range(_DELIVERIES_A_TICK):
+                if not busy:
+                    return
+                link = busy[place := int(draw() * len(busy))]
+                mail = link.popleft()
+                if not link:
+                    busy[place] = busy[-1]
+                    busy.pop()
+                receive(mail)
+
+    def run(
+        self, processes: Sequence[Generator[int, Mail, None]], on_delivery: Callable[[Mail], None]
+    ) -> None:
+        """For nodes that wait for one sender at a time: each yields whom it wants to hear from."""
+        mailboxes: dict[tuple[int, int], deque[Mail]] = defaultdict(deque)
         awaited: dict[int, int] = {}
         for node, process in enumerate(processes):
             if (sender := next(process, None)) is not None:
                 awaited[node] = sender
-        while self._busy:
-            node = self._deliver_one()
-            while node in awaited and (mailbox := self._mailboxes[awaited[node], node]):
+
+        def receive(mail: Mail) -> None:
+            on_delivery(mail)
+            mailboxes[mail.sender, node := mail.receiver].append(mail)
+            while node in awaited and (mailbox := mailboxes[awaited[node], node]):
                 try:
                     awaited[node] = processes[node].send(mailbox.popleft())
                 except StopIteration:
                     del awaited[node]
-        assert not awaited, f"nodes are left waiting: {awaited}"
 
-    def _deliver_one(self) -> int:
-        self._watch.tick()
-        place = self._rng.randrange(len(self._busy))
-        link = self._busy[place]
-        packet = self._in_flight[link].popleft()
-        if not self._in_flight[link]:
-            self._busy[place] = self._busy[-1]
-            self._busy.pop()
-        self._on_delivery(packet)
-        self._mailboxes[link].append(packet)
-        return packet.receiver
+        self.deliver(receive)
+        assert not awaited, f"nodes are left waiting: {awaited}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
@@ -13,6 +13,9 @@ from einsum_plans._backend import Encoded, Table
 from jadcop._distributed.agents.messages import Packet
 from jadcop._distributed.model import Model
 from jadcop._distributed.shapes import Join, Shape
+
+# An entry: its table, where each of the table's nodes has its value in some values, and those.
+Entry = tuple[Shape, Mapping[int, int], Sequence[int] | Mapping[int, int]]
 
 
 class _Secret(NamedTuple):
@@ -39,6 +42,7 @@ class PrivacyObserver:
         self._terms: dict[Shape, list[_Term]] = {}
         self._minimised: set[Shape] = set()
         self._followed: set[int] = set()
+        self._owners = {source.shape: source.owner for source in model.sources}
         for shape, variables, owner, _ in model.sources:
             others = frozenset(model.agents[self._original(v)] for v in variables)
             if owner is not None and (others := others - {owner}):
@@ -82,6 +86,25 @@ class PrivacyObserver:
                     spread = table.spread([*others, *seen.scope])
                     least = spread.min(axis=tuple(range(len(others))))
                     np.logical_or(seen.array, least == 0, out=seen.array)
+
+    def hear(self, receiver: int, terms: Iterable[Entry]) -> None:
+        """A node learns a sum of entries. If it knows all the others, it can work out the last."""
+        agent, unknown = self._model.agents[receiver], None
+        for shape, scope, values in terms:
+            owner = self._owners[shape]
+            if owner is None or owner == agent:
+                continue
+            found: tuple[np.ndarray, tuple[int, ...]] | tuple[()] = ()
+            for secret, axes in self._terms.get(shape, ()):
+                if agent in secret.others:
+                    found = secret.inferred, tuple([values[scope[axis]] for axis in axes])
+            if found and found[0][found[1]]:
+                continue
+            if unknown is not None:
+                return
+            unknown = found
+        if unknown:
+            unknown[0][unknown[1]] = True
 
     def loss_by_agent(self) -> dict[str, float]:
         """The mean inferred share of each agent's secrets, for the agents that have any."""

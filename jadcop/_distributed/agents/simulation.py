@@ -65,9 +65,9 @@ def simulate(
         if packet.tables:
             observer.observe(packet)
         if on_message is not None:
-            on_message(_record(packet, model, cells + 2 * len(packet.values)))
+            on_message(record(packet, model, cells + 2 * len(packet.values)))
 
-    post = Post(seed, watch, on_delivery)
+    post: Post[Packet] = Post(seed, watch)
     arithmetic = Arithmetic(model.sizes, encoded.numbers, hardware or Hardware(), watch)
     nodes = [
         Node(
@@ -76,7 +76,7 @@ def simulate(
         for view in arrangement.views
     ]
     watch.begin("simulating", schedule.network.cells)
-    post.run([node.run() for node in nodes])
+    post.run([node.run() for node in nodes], on_delivery)
     roots = [nodes[view.node] for view in arrangement.views if view.parent is None]
     totals = [root.ledger[shape] for root in roots for shape in root.plan.sent]
     totals += [tables[source.shape] for source in model.sources if not source.variables]
@@ -90,7 +90,7 @@ def simulate(
     )
 
 
-def _record(packet: Packet, model: Model, size: int) -> Message:
+def record(packet: Packet, model: Model, size: int) -> Message:
     def names(variables: Iterable[int]) -> tuple[str, ...]:
         return tuple(model.names[variable] for variable in sorted(variables))
 

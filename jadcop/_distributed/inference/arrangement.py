@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from einsum_plans._backend import Draft, Network, Watch, assemble
 from jadcop._distributed.inference.cycle_cut import Labelling, Roles, is_cluster_root, label_cluster
-from jadcop._distributed.model import Model
 from jadcop._distributed.inference.rule import NodePlan, plan_node
-from jadcop._distributed.shapes import Shape, entries
 from jadcop._distributed.inference.variants import Variant
 from jadcop._distributed.inference.views import local_views
+from jadcop._distributed.model import Model
+from jadcop._distributed.shapes import Shape, entries
 from jadcop._distributed.trees import Price, PseudoTree
 
 _NODES_A_TICK = 64

@@ -19,8 +19,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jadcop._distributed.shapes import NOTHING, Shape, Variables, entries
 from jadcop._distributed.inference.variants import Variant
+from jadcop._distributed.shapes import NOTHING, Shape, Variables, entries
 
 
 class Role(NamedTuple):

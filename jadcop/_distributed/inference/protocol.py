@@ -8,8 +8,8 @@ import numpy as np
 
 from jadcop._distributed.inference.cycle_cut import Role, Roles
 from jadcop._distributed.inference.rule import NodePlan
-from jadcop._distributed.shapes import Join, Shape, Variables, entries
 from jadcop._distributed.inference.views import Branch, View
+from jadcop._distributed.shapes import Join, Shape, Variables, entries
 
 
 class Supply:

@@ -14,9 +14,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from jadcop._distributed.shapes import NOTHING, Join, Shape, Variables
 from jadcop._distributed.inference.variants import Variant
 from jadcop._distributed.inference.views import Branch, View
+from jadcop._distributed.shapes import NOTHING, Join, Shape, Variables
 
 
 class NodePlan(NamedTuple):

@@ -15,14 +15,13 @@ import numpy as np
 from einsum_plans._backend import Network, Trees, Unlisted, Watch, cost_model, display
 from jadcop._distributed.inference.arrangement import Arrangement
 from jadcop._distributed.inference.forecast import forecast, peak_agent_bytes
+from jadcop._distributed.inference.variants import DISTRIBUTED, VARIANTS
 from jadcop._distributed.model import Model
 from jadcop._distributed.traffic import Traffic
-from jadcop._distributed.inference.variants import DISTRIBUTED, VARIANTS
 from jadcop._distributed.trees import Price, PseudoTree, max_degree, read_tree, search
 from jadcop._errors import InputError, LimitError
+from jadcop._model.options import DEFAULT_KMB
 from jadcop._model.problem import Problem
-
-DEFAULT_KMB = 5
 
 
 class Cluster(NamedTuple):

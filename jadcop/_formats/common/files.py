@@ -81,6 +81,14 @@ def compress(path: PathLike, data: bytes) -> bytes:
     return importlib.import_module(module).compress(data, **options)
 
 
+def check_destination(path: Path) -> None:
+    """Refuse a file that cannot be written, before the work that would fill it."""
+    if os.path.isdir(path):
+        raise InputError(f"{path}: cannot write it: it is a folder")
+    if not os.path.isdir(path.parent) or not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: cannot write it: {path.parent} is no writable folder")
+
+
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Leave either the old file or the whole new one, never a part."""
     try:

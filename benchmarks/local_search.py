@@ -1,0 +1,51 @@
+"""Local search against plain agents, and at scale: `python -m benchmarks.local_search`.
+
+Times are those of whole `solve` calls, with setting up, compiling and scoring. The plain agents are
+those that the tests compare with, since pyDcop 0.1.1 cannot be imported on Python 3.10 or later.
+"""
+
+from __future__ import annotations
+
+import resource
+
+import jadcop
+from benchmarks._tables import heading, in_fresh_process, ratio, row, seconds, timed
+from jadcop.generators import random_adcop
+from tests.helpers.plain_local import Agents
+
+ALGORITHMS = ("dsa", "mgm", "max-sum", "acls", "mcs-mgm", "gca-mgm")
+ROUNDS = 10_000
+
+
+def sparse(agents: int) -> jadcop.Problem:
+    """Six neighbours an agent."""
+    return random_adcop(agents, 6 / (agents - 1))
+
+
+def run(agents: int, algorithm: str, rounds: int, jit: bool | str = "auto") -> tuple[float, int]:
+    problem = sparse(agents)
+    spent, _ = timed(lambda: jadcop.solve(problem, algorithm, rounds=rounds, jit=jit))
+    return spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+
+
+def main() -> None:
+    heading("1,000 agents", "Plain, rounds a second", "Of 1,000 rounds", f"Of {ROUNDS:,} rounds")
+    for algorithm in ALGORITHMS[:2]:
+        agents = Agents(sparse(1000), 0)
+        plain = 10 / timed(lambda: agents.run(algorithm, 10))[0]  # noqa: B023
+        rates = (n / in_fresh_process(run, 1000, algorithm, n)[0] for n in (1000, ROUNDS))
+        row(f"`{algorithm}`", f"{plain:.1f}", *(f"{r:,.0f} ({ratio(r / plain)})" for r in rates))
+    heading("Agents", "`mgm`, 200 rounds", "Peak memory of the process")
+    for count in (10_000, 100_000):
+        spent, megabytes = in_fresh_process(run, count, "mgm", 200, True)
+        row(f"{count:,}", seconds(spent), f"{megabytes:,} MB")
+    heading("60 agents, 1,000 rounds", "Mean best total", "Mean last total")
+    problems = [random_adcop(60, 0.1, seed=seed) for seed in range(20)]
+    for algorithm in ALGORITHMS:
+        results = jadcop.solve_batch(problems, algorithm, rounds=1000)
+        totals = ([r.cost for r in results], [r.history[-1] for r in results])
+        row(f"`{algorithm}`", *(f"{sum(own) / len(own):,.0f}" for own in totals))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,170 @@
+"""Running a local search on one structure, for any number of seeds or cost draws at once."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from statistics import fmean
+
+import numpy as np
+
+from einsum_plans._backend import (
+    Array,
+    Arrays,
+    Flat,
+    Objective,
+    OutOfTime,
+    Rounds,
+    Watch,
+    display,
+    reason_for,
+    scanned,
+)
+from jadcop._distributed.local.world import Rule, State, World, current, draws, world_of
+from jadcop._distributed.model import Model
+from jadcop._distributed.outcome import Outcome
+from jadcop._distributed.traffic import Tally
+from jadcop._errors import LimitError
+from jadcop._model.options import Options
+from jadcop._model.result import Metrics
+
+# What a round holds for each entry and for each value of each end.
+_BYTES = 48
+
+
+def run_rounds(
+    rule: Rule,
+    model: Model,
+    members: Sequence[tuple[Objective, int]],
+    options: Options,
+    watch: Watch,
+) -> list[Outcome]:
+    """Each member is an objective with the model's structure, and a seed."""
+    flat = _with_holders(model, members[0][0])
+    world = world_of(model, flat)
+    read = len(world.ends.nodes) * world.is_value.shape[1]
+    held, memory = _BYTES * (read + len(flat.entries)), options.hardware.memory
+    if held > memory:
+        needed, limit = map(display.format_bytes, (held, memory))
+        raise LimitError(f"{options.algorithm} needs {needed} of memory, but the limit is {limit}")
+    extra, first_memory = rule.prepare(world, flat, model)
+    world = world._replace(extra=extra)
+    rounds = Rounds(_round_of(rule), world, options.rounds, read)
+    outcomes = []
+    watch.begin("searching", options.rounds * len(members))
+    for first in range(0, len(members), at_once := memory // max(held, 1)):
+        some = members[first : first + at_once]
+        states = [_first_state(rule, world, *member, first_memory) for member in some]
+        states, totals, reason = _run(rounds, states, options, watch)
+        for (objective, _), state, own in zip(some, states, totals, strict=True):
+            outcomes.append(_outcome(model, flat, objective, state, own, reason, held))
+    return outcomes
+
+
+def _run(
+    rounds: Rounds[World, State], states: list[State], options: Options, watch: Watch
+) -> tuple[list[State], np.ndarray, str | None]:
+    read: Callable[[], list[State]] = states.copy
+    totals, reason = [np.zeros((len(states), 0))], None
+    try:
+        if len(rounds.shared.is_value):
+            for span in scanned(rounds, states, options.hardware):
+                read = span[0]
+                totals.append(span[1])
+                watch.tick(totals[-1].size)
+        else:
+            totals.append(np.tile([[own.entries.sum()] for own in states], rounds.length))
+    except (OutOfTime, KeyboardInterrupt) as stop:
+        reason = reason_for(stop)
+    return read(), np.concatenate(totals, axis=1), reason
+
+
+def _with_holders(model: Model, objective: Objective) -> Flat:
+    scopes = [(*s.variables, *(set(s.holders) - set(s.variables))) for s in model.sources]
+    nodes = range(len(model.sizes))
+    return Flat.of(
+        scopes, objective.encoded.tables, dict(enumerate(nodes)), np.array([*model.sizes, 1])
+    )
+
+
+@functools.cache
+def _round_of(rule: Rule) -> Callable[[Arrays, World, State], tuple[State, Array]]:
+    def one_round(arrays: Arrays, world: World, state: State) -> tuple[State, Array]:
+        state = rule.step(arrays, world, state._replace(round=state.round + np.uint32(1)))
+        total = arrays.take(state.entries, current(arrays, world, state.values)).sum()
+        # Of equal rounds the later is kept, since a rule that ends somewhere has ended there.
+        best = arrays.where(total <= state.least, state.values, state.best)
+        return state._replace(best=best, least=arrays.xp.minimum(total, state.least)), total
+
+    return one_round
+
+
+def _penalty(objective: Objective) -> float:
+    """More than any total without a forbidden entry."""
+    flat, top = objective.flat, objective.encoded.numbers.infinity
+    allowed = np.where(flat.entries < top, flat.entries, 0).astype(float)
+    return 2 * float(flat.each(np.maximum, np.abs(allowed)).sum()) + 1
+
+
+def _lowest(objective: Objective) -> np.ndarray:
+    """What each table is shifted by. Whole numbers start at zero already."""
+    flat = objective.flat
+    least = flat.each(np.minimum, flat.entries)
+    return np.where(least < objective.encoded.numbers.infinity, least, 0).astype(float)
+
+
+def _first_state(rule: Rule, world: World, objective: Objective, seed: int, memory: tuple) -> State:
+    flat, count = objective.flat, len(world.is_value)
+    shifted = flat.entries.astype(float) - _lowest(objective).repeat(flat.counts)
+    is_allowed = flat.entries < objective.encoded.numbers.infinity
+    nobody = np.zeros(count, np.int64)
+    state = State(
+        entries=np.where(is_allowed, shifted, _penalty(objective)),
+        seed=np.array([seed * 0x9E3779B1 % 2**32], np.uint32),
+        round=np.zeros(1, np.uint32),
+        values=nobody,
+        best=nobody,
+        least=np.float64(np.inf),
+        messages=nobody,
+        load=nobody,
+        nclo=np.int64(0),
+        disclosed=np.zeros(len(flat.entries) * rule.discloses + 1, np.int8),
+        memory=tuple(map(np.copy, memory)),
+    )
+    values = (draws(Arrays(), state, 0) * world.is_value.sum(axis=1)).astype(np.int32)
+    return state._replace(values=values, best=values)
+
+
+def _outcome(
+    model: Model,
+    flat: Flat,
+    objective: Objective,
+    state: State,
+    totals: np.ndarray,
+    reason: str | None,
+    held: int,
+) -> Outcome:
+    tally, itemsize = Tally(model), objective.encoded.numbers.itemsize
+    for node, sent in enumerate(zip(state.messages.tolist(), state.load.tolist(), strict=True)):
+        tally.add(node, *sent)
+    peaks, shares = [0] * len(model.names), defaultdict(list)
+    marks = state.disclosed[:-1] if len(state.disclosed) > 1 else np.zeros(len(flat.entries))
+    disclosed = (flat.each(np.add, marks.astype(float)) / flat.counts).tolist()
+    for source, count, share in zip(model.sources, flat.counts.tolist(), disclosed, strict=True):
+        for node in source.holders:
+            peaks[node] += count * itemsize
+        if source.owner and any(model.agents[node] != source.owner for node in source.variables):
+            shares[source.owner].append(share)
+    traffic = tally.traffic([int(state.nclo)] * len(peaks), peaks)
+    index = dict(zip(model.names[: model.variable_count], state.best.tolist(), strict=False))
+    is_whole = objective.encoded.numbers.top is not None
+    lowest, penalty = math.fsum(_lowest(objective)), _penalty(objective)
+    stored = [t + lowest if t < penalty else math.inf for t in totals.tolist()]
+    values = (objective.value(int(t) if is_whole and t < math.inf else t) for t in stored)
+    forbidden = objective.encoded.decode(math.inf)
+    history = tuple([forbidden if value is None else value for value in values])
+    work = Metrics(0, len(totals) * int(flat.arities @ flat.shapes.max(axis=1, initial=1)), held)
+    losses = {agent: fmean(own) for agent, own in shares.items()}
+    return Outcome(index, reason, work, traffic, losses, history)

@@ -1,0 +1,159 @@
+"""Running a complete search as agents, and measuring the run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from einsum_plans._backend import Objective, OutOfTime, Table, Watch, objective_of, reason_for
+from jadcop._distributed.agents.arithmetic import Arithmetic
+from jadcop._distributed.agents.messages import Packet
+from jadcop._distributed.agents.post import Post
+from jadcop._distributed.agents.privacy import PrivacyObserver
+from jadcop._distributed.agents.simulation import record
+from jadcop._distributed.model import Model
+from jadcop._distributed.outcome import Outcome
+from jadcop._distributed.search.node import Common, Held, Note, Place, Searcher
+from jadcop._distributed.traffic import Tally
+from jadcop._distributed.trees import PseudoTree
+from jadcop._model.options import DEFAULT_KMB, Options
+from jadcop._model.result import Message, Metrics
+
+
+def run_search(
+    kind: type[Searcher],
+    model: Model,
+    tree: PseudoTree,
+    objective: Objective,
+    options: Options,
+    watch: Watch,
+    on_message: Callable[[Message], None] | None,
+) -> Outcome:
+    objective = _in_whole_numbers(objective)
+    encoded, agents = objective.encoded, model.agents
+    tree = model.extend(tree, attach_stand_ins=True)
+    if kind.is_chain:
+        above = dict(zip(tree.preorder[1:], tree.preorder, strict=False))
+        tree = PseudoTree([above.get(node) for node in range(len(agents))])
+    post: Post[Note] = Post(options.seed, watch)
+    arithmetic = Arithmetic(model.sizes, encoded.numbers, options.hardware, watch)
+    top = int(max(min(encoded.numbers.infinity, objective.worst), 0))
+    common = Common(top, options.kmb or DEFAULT_KMB, arithmetic, post.send)
+    nodes = [kind(place, common) for place in _places(model, tree, encoded.tables)]
+    handlers = {name[3:].upper(): getattr(kind, name) for name in dir(kind) if name[:3] == "on_"}
+    tally, observer = Tally(model), PrivacyObserver(model, encoded)
+    messages, load, width = [0] * len(nodes), [0] * len(nodes), 0
+
+    def observe_table(note: Note) -> None:
+        nonlocal width
+        (shape, table), width = note.numbers, max(width, note.numbers[1].array.ndim)
+        observer.follow(note.sender, getattr(nodes[note.sender], "joins", ()))
+        if agents[note.sender] == agents[note.receiver]:
+            return
+        table = table.at({node: 0 for node in table.scope if model.sizes[node] == 1})
+        packet = Packet(*note[:4], (shape,), (table,))
+        tally.count(note.sender, note.receiver, cells=table.array.size, dims=table.array.ndim)
+        observer.observe(packet)
+        if on_message is not None:
+            on_message(record(packet, model, table.array.size))
+
+    def receive(note: Note) -> None:
+        name, sender, receiver, clock, values, numbers, terms = note
+        if name == "UTIL":
+            observe_table(note)
+        elif agents[sender] != agents[receiver]:
+            messages[sender] += 1
+            load[sender] += (size := 2 * len(values) + len(numbers))
+            if terms:
+                observer.hear(receiver, terms)
+            if on_message is not None:
+                packet = Packet(*note[:4], values=dict.fromkeys(_mentioned(note, nodes), 0))
+                on_message(record(packet, model, size))
+        node = nodes[receiver]
+        if clock > node.clock:
+            node.clock = clock
+        handlers[name](node, note)
+
+    reason = None
+    try:
+        watch.begin("searching")
+        for node in nodes:
+            node.start()
+        post.deliver(receive)
+        assert not any(node.is_active for node in nodes), "nodes are left waiting"
+    except (OutOfTime, KeyboardInterrupt) as stop:
+        reason = reason_for(stop)
+    for number in range(len(nodes)):
+        tally.add(number, messages[number], load[number])
+    peaks = [node.ledger.peak for node in nodes]
+    work = Metrics(width, sum(node.checks for node in nodes), sum(peaks))
+    traffic = tally.traffic([node.clock for node in nodes], peaks)
+    return Outcome(_best(model, nodes), reason, work, traffic, observer.loss_by_agent())
+
+
+def _in_whole_numbers(objective: Objective) -> Objective:
+    """Real costs times a power of two that makes them all whole, so that no sum is rounded."""
+    if objective.encoded.numbers.top is not None:
+        return objective
+    finite = {entry for table in objective.given for entry in table.flat if abs(entry) < math.inf}
+    scale = max(Fraction(entry).denominator for entry in finite)
+    scaled = np.frompyfunc(lambda x: int(Fraction(x) * scale) if abs(x) < math.inf else x, 1, 1)
+    tables = [np.array(scaled(table.astype(object)), object) for table in objective.given]
+    return objective_of(
+        objective.scopes, objective.sizes, tables, maximise=objective.encoded.maximise
+    )
+
+
+def _places(model: Model, tree: PseudoTree, tables: tuple[np.ndarray, ...]) -> list[Place]:
+    depth = tree.depth
+    places: dict[int, Place] = {}
+    ends = {node: tree.position[node] + 1 for node in tree.preorder}
+    for node in reversed(tree.preorder):
+        if (parent := tree.parent[node]) is not None:
+            ends[parent] = max(ends[parent], ends[node])
+    for node in tree.preorder:
+        above = [] if (parent := tree.parent[node]) is None else places[parent].path
+        branches = [tree.preorder[tree.position[c] : ends[c]] for c in tree.children[node]]
+        places[node] = Place([*above, node], model.sizes[node], tree.children[node], branches)
+    for (shape, variables, _, holders), array in zip(model.sources, tables, strict=True):
+        # A constant depends on no choice, so no node needs it.
+        if not variables:
+            continue
+        holder = tree.lowest(holders)
+        scope = tuple(sorted({*variables, holder}, key=depth.__getitem__))
+        last, depths = scope[-1], {node: depth[node] for node in scope}
+        held = Held(shape, Table(scope, Table(variables, array).spread(scope)), depths)
+        if holder == last:
+            places[holder].own.append(held)
+        else:
+            places[holder].sides.setdefault(last, []).append(held)
+            places[last].holders.setdefault(holder, set()).update(depths.values())
+    for node, place in places.items():
+        needed = {level for held in place.own for level in held.above}
+        for level in needed:
+            places[place.path[level]].watchers[node] = needed
+    return [places[node] for node in range(len(places))]
+
+
+def _mentioned(note: Note, nodes: list[Searcher]) -> list[int]:
+    """The nodes whose values a message gives. A tuple, or a question, has them by depth."""
+    if isinstance(note.values, Mapping) and note.kind not in ("REQUEST", "LOOK"):
+        return list(note.values)
+    place = nodes[note.sender].place
+    path = [*place.path, *(place.branches[0] if place.branches else ())]
+    return [
+        path[depth]
+        for depth in (note.values if isinstance(note.values, Mapping) else range(len(note.values)))
+    ]
+
+
+def _best(model: Model, nodes: list[Searcher]) -> dict[str, int] | None:
+    index: dict[str, int] = {}
+    for root in (node for node in nodes if node.parent is None):
+        if root.best is None:
+            return None
+        index.update((model.names[node], value) for node, value in root.best.items())
+    return index

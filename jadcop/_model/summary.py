@@ -1,0 +1,112 @@
+"""A comparison's rows, summarised over the instances of each setting.
+
+A run that did not finish is never left out. It counts with the figure that it had reached, and if
+it has none, as worse than every other. So [3, 5, unknown] has the median 5, and no mean.
+"""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from jadcop._errors import InputError
+from jadcop._model.result import JsonObject, Rows
+
+HEADINGS = {
+    "planning_seconds": "Planning time",
+    "width": "Width",
+    "cells": "Cells",
+    "peak_bytes": "Peak memory",
+    "messages": "Messages",
+    "network_load": "Network load",
+    "max_message_dims": "Most axes sent",
+    "nclo": "NCLOs",
+    "peak_agent_bytes": "Peak memory of an agent",
+    "privacy_loss": "Privacy loss",
+    "compile_seconds": "Compile time",
+    "run_seconds": "Run time",
+    "cost": "Cost",
+}
+_SEEDS = ("seed", "problem_seed")
+
+
+class Spread(NamedTuple):
+    """The median or the mean, the least and the greatest. Each is None if it is unknown."""
+
+    centre: float | None
+    low: float | None
+    high: float | None
+
+
+def check_wishes(metrics: Sequence[str] | None, statistic: str | None) -> None:
+    """What can be refused before there are any rows."""
+    if statistic not in ("median", "mean", None):
+        raise InputError(f"statistic must be 'median' or 'mean', not {statistic!r}")
+    for name in set(metrics or ()) - HEADINGS.keys():
+        raise InputError(f"unknown metric {name!r}; the metrics are {', '.join(HEADINGS)}")
+
+
+def chosen_metrics(
+    table: Rows, metrics: str | Sequence[str] | None, by_request: Sequence[str]
+) -> list[str]:
+    present = [name for name in HEADINGS if any(row.get(name) is not None for row in table)]
+    if not present:
+        raise InputError("the comparison holds no figures to draw")
+    if metrics is None:
+        return [name for name in present if name not in by_request]
+    chosen = (
+        [metrics] if isinstance(metrics, str) or not isinstance(metrics, Iterable) else [*metrics]
+    )
+    if not chosen or any(name not in present for name in chosen):
+        raise InputError(f"metrics must be among {', '.join(present)}, not {metrics!r}")
+    return chosen
+
+
+def is_finished(row: JsonObject) -> bool:
+    return row["status"] not in ("limit", "error")
+
+
+def settings_of(rows: Rows) -> list[str]:
+    """The columns that a generator's keywords have, other than the seed's."""
+    columns = list(rows[0]) if rows else ["variables"]
+    return [name for name in columns[1 : columns.index("variables")] if name not in _SEEDS]
+
+
+def varied(rows: Rows, names: Iterable[str]) -> list[str]:
+    return [name for name in names if len({row[name] for row in rows}) > 1]
+
+
+def strategy_of(row: JsonObject, without: Iterable[str] = ()) -> str:
+    """Its name, less some options. A strategy's seeds are instances of it, like a generator's."""
+    dropped = tuple(f"{name}=" for name in (*without, "seed"))
+    return " ".join(word for word in row["strategy"].split(" ") if not word.startswith(dropped))
+
+
+def grouped(rows: Rows, settings: Sequence[str]) -> dict[tuple[Hashable, ...], list[JsonObject]]:
+    """By the values of the settings, followed by the strategy."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[*(row[name] for name in settings), strategy_of(row)].append(row)
+    return groups
+
+
+def spread(values: Iterable[float | None], statistic: str) -> Spread:
+    check_wishes(None, statistic)
+    ranked = sorted(math.inf if value is None else value for value in values)
+    middle = (
+        ranked if statistic == "mean" else ranked[(len(ranked) - 1) // 2 : len(ranked) // 2 + 1]
+    )
+    centre = math.inf if math.inf in middle else _mean(middle)
+    return Spread(*(None if own == math.inf else own for own in (centre, ranked[0], ranked[-1])))
+
+
+def _mean(values: Sequence[float]) -> float:
+    """Counts may exceed the largest float."""
+    if not all(isinstance(value, int) for value in values):
+        return statistics.fmean(values)
+    exact = Fraction(int(sum(values)), len(values))
+    return round(exact) if exact.denominator == 1 or abs(exact) > 2**53 else float(exact)
