@@ -1,4 +1,4 @@
-"""Min-plus and max-plus tensor contraction, planned ahead and run as fused JAX kernels."""
+"""Min-plus, max-plus and log-sum-exp contraction, planned ahead and run as fused JAX kernels."""
 
 from einsum_plans._contraction import Plan, plan
 from einsum_plans._einsum import contract

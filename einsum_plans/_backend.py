@@ -13,6 +13,10 @@ from einsum_plans._orders.trees import Trees
 from einsum_plans._plans import cost_model
 from einsum_plans._plans.dispatch import Jit
 from einsum_plans._plans.fitted import Fitted
+from einsum_plans._queries.buckets import Buckets
+from einsum_plans._queries.conflict import Conflict, find_conflict
+from einsum_plans._queries.marginals import best_totals, probabilities
+from einsum_plans._queries.ranking import ranked
 from einsum_plans._running.batches.runner import BatchRunner, runner_for
 from einsum_plans._running.cache import use_cache
 from einsum_plans._running.devices import DeviceOption
@@ -89,6 +93,13 @@ __all__ = [  # noqa: RUF022
     "proven",
     "unproven",
     "reason_for",
+    # The questions that come after the optimum.
+    "Buckets",
+    "ranked",
+    "best_totals",
+    "probabilities",
+    "Conflict",
+    "find_conflict",
     # Single steps, for agents that work out their own.
     "Table",
     "join",

@@ -84,7 +84,7 @@ class Plan:
         """The optimum for each combination of the output labels, as a JAX array."""
         from einsum_plans._running import calling
 
-        return calling.contract(self._fitting(), tables, self.semiring == "max-plus", self._jit)
+        return calling.contract(self._fitting(), tables, self.semiring, self._jit)
 
     def argmin(self, *tables: Array) -> tuple[Array, dict[Label, Array]]:
         """The optimum over all labels, and label -> index where it is reached.
@@ -93,7 +93,7 @@ class Plan:
         """
         from einsum_plans._running import calling
 
-        return calling.argmin(self._fitting(), tables, self.semiring == "max-plus", self._jit)
+        return calling.argmin(self._fitting(), tables, self.semiring, self._jit)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self._identity == other._identity
@@ -147,6 +147,7 @@ def plan(
 ) -> Plan:
     """Plan the contraction of tables over `scopes`, keeping the labels of `output`.
 
+    `semiring` is "min-plus", "max-plus", or "log-sum-exp" for the log of the sum of exponentials.
     `order` is a name, a sequence of labels, or a function of scopes and sizes that returns one.
     The plan is sliced to fit `memory_limit`, counting entries of `dtype`. Without one it is the
     same on every machine, and is sliced when called if it exceeds a safe share of the free memory.

@@ -18,6 +18,7 @@ from einsum_plans._search.methods import METHODS, OrderRequest
 from einsum_plans._search.run import Run
 from einsum_plans._search.solution import Solution
 from einsum_plans._tables.checks import (
+    SEMIRINGS,
     check_semiring,
     check_structure,
     check_time_limit,
@@ -66,7 +67,7 @@ def minimize(
         cutoff: Only totals strictly better than this count as feasible.
         report: Called often with what is going on, and the share of it that is done or None.
     """
-    check_semiring(semiring)
+    check_semiring(semiring, SEMIRINGS[:2])
     check_time_limit(time_limit)
     if method not in METHODS:
         raise PlanError(f"unknown method {method!r}; the known ones are {', '.join(METHODS)}")

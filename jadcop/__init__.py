@@ -16,6 +16,7 @@ if _typing.TYPE_CHECKING:
     from jadcop._compare import Comparison, compare
     from jadcop._draw import draw
     from jadcop._formats.graphs import from_networkx, to_networkx
+    from jadcop._queries import Marginals, conflict, marginals, min_marginals, solutions
 
 __all__ = [
     "BatchResult",
@@ -25,18 +26,23 @@ __all__ = [
     "JadcopError",
     "JadcopWarning",
     "LimitError",
+    "Marginals",
     "Metrics",
     "Plan",
     "Problem",
     "Result",
     "compare",
     "compile",
+    "conflict",
     "draw",
     "from_networkx",
     "generators",
     "load",
+    "marginals",
+    "min_marginals",
     "plan",
     "save",
+    "solutions",
     "solve",
     "solve_batch",
     "to_networkx",
@@ -47,6 +53,7 @@ _LAZY = {
     "_batch": ("BatchResult", "CompiledSolver", "compile", "solve_batch"),
     "_compare": ("Comparison", "compare"),
     "_formats.graphs": ("from_networkx", "to_networkx"),
+    "_queries": ("Marginals", "conflict", "marginals", "min_marginals", "solutions"),
     "_draw": ("draw",),
 }
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
@@ -9,7 +11,7 @@ from einsum_plans._backend import METHODS, SEARCHES
 from jadcop._distributed.inference.variants import VARIANTS
 from jadcop._distributed.local import RULES
 from jadcop._distributed.search import SEARCHERS
-from jadcop._errors import InputError
+from jadcop._errors import InputError, JadcopWarning
 from jadcop._model.options import Keywords, Options, options_from
 
 
@@ -31,6 +33,7 @@ class Algorithm(NamedTuple):
 _OF_AGENTS = frozenset({"tree", "agent_memory", "simulate"})
 ALGORITHMS = {
     **{name: Algorithm("central", frozenset({"order"})) for name in METHODS},
+    "branch-and-bound": Algorithm("central", frozenset()),
     **{name: Algorithm("inference", _OF_AGENTS | own.parameters) for name, own in VARIANTS.items()},
     **{name: Algorithm("search", _OF_AGENTS | own.parameters) for name, own in SEARCHERS.items()},
     **dict.fromkeys(RULES, Algorithm("local", frozenset({"rounds", "simulate", "agent_memory"}))),
@@ -41,6 +44,24 @@ PARAMETERS = frozenset().union(*(algorithm.parameters for algorithm in ALGORITHM
 
 
 def check_options(keywords: Keywords) -> Options:
+    """`settled_options`, with a warning of each that does nothing."""
+    options = settled_options(keywords)
+    for name in sorted(PARAMETERS - ALGORITHMS[options.algorithm].parameters):
+        value, default = getattr(options, name), getattr(Options, name)
+        if type(value) is not type(default) or value != default:
+            warn_of_idle(name, [options.algorithm])
+    return options
+
+
+def warn_of_idle(option: str, algorithms: Iterable[str]) -> None:
+    takers = [name for name, own in ALGORITHMS.items() if option in own.parameters]
+    message = (
+        f"{option} does nothing for {', '.join(algorithms)}; it is for {', '.join(takers[:3])}"
+    )
+    warnings.warn(message + " and others" * (len(takers) > 3), JadcopWarning, stacklevel=5)
+
+
+def settled_options(keywords: Keywords) -> Options:
     """A caller's options, with `auto` settled where they call for agents."""
     options = options_from(keywords)
     name = options.algorithm

@@ -25,10 +25,10 @@ from jadcop._distributed.inference import Schedule, TooWide, Traffic, schedule
 from jadcop._distributed.inference.schedule import named_tree
 from jadcop._distributed.model import Model
 from jadcop._distributed.trees import PseudoTree
-from jadcop._errors import InputError
 from jadcop._model.options import Options
 from jadcop._model.problem import Problem, sizes_of
 from jadcop._model.result import AgentMetrics, Metrics, metric_rows
+from jadcop._model.settled import settled
 
 PRUNED = "these are plain elimination's figures; a search prunes them"
 
@@ -90,16 +90,10 @@ def with_traffic(
     return replace(metrics, **{**vars(traffic), "per_agent": agents}, privacy_loss=loss)
 
 
-def check_problem(problem: object) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"expected a Problem, not {problem!r:.60}; jadcop.load reads a file")
-
-
 def objective_for(
     problem: Problem, found: Schedule | None = None, keep_zero: bool = False
 ) -> Objective:
     """The problem's tables; with a schedule, its extra ones too, over the labels of its network."""
-    check_problem(problem)
     tables = [cost.table for cost in problem.costs]
     return objective_of(
         found.network.scopes if found else [cost.scope for cost in problem.costs],
@@ -113,11 +107,10 @@ def objective_for(
 
 def blueprint_for(problem: Problem, options: Options, watch: Watch, members: int = 1) -> Blueprint:
     """A central plan for several `members` of a batch gets a longer search for its order."""
-    family = ALGORITHMS[options.algorithm].family
+    problem, family = settled(problem, options.fix).problem, ALGORITHMS[options.algorithm].family
     if family == "inference":
         return _distributed(problem, options, watch)
     if family != "central":
-        check_problem(problem)
         model = Model(problem, mirrored=False)
         tree = model.by_name(tree_to_search(model, options)) if family == "search" else None
         unknown = Metrics(None, None, None)

@@ -14,6 +14,7 @@ from jadcop._errors import LimitError, engine_errors
 from jadcop._model.options import Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem
 from jadcop._model.result import JsonObject, Metrics, plan_dict
+from jadcop._model.settled import Assignment, settled
 from jadcop._plots import picture
 
 if TYPE_CHECKING:
@@ -95,6 +96,8 @@ def plan(
     problem: Problem,
     algorithm: str = "auto",
     *,
+    fix: Assignment | None = None,
+    hint: Assignment | None = None,
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
@@ -118,6 +121,7 @@ def plan(
     `solve` describes each keyword. At the time limit, the best plan so far is returned.
     """
     options = check_options(locals())
+    settled(problem, None, hint)
     with engine_errors():
         with contextlib.suppress(OutOfTime):
             return Plan(blueprint_for(problem, options, Watch(options.time_limit)))

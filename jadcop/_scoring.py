@@ -12,8 +12,9 @@ from jadcop._blueprint import with_traffic
 from jadcop._distributed.outcome import Outcome
 from jadcop._errors import LimitError
 from jadcop._model.options import Options
-from jadcop._model.problem import Problem, total_at
+from jadcop._model.problem import Problem, entries_at, shares_of, total_of
 from jadcop._model.result import Metrics, Result
+from jadcop._model.settled import Settled
 
 
 def scored(problem: Problem, found: Solution, metrics: Metrics) -> Result:
@@ -23,7 +24,7 @@ def scored(problem: Problem, found: Solution, metrics: Metrics) -> Result:
     )
     if found.index is None:
         return blank
-    cost = total_at(problem, found.index)
+    cost = total_of(problem, entries := entries_at(problem, found.index))
     if isinstance(cost, float) and abs(cost) == math.inf and problem.bound is not None:
         # A sum of reals that rounds to the problem's bound is the one lawful disagreement.
         return (
@@ -33,11 +34,17 @@ def scored(problem: Problem, found: Solution, metrics: Metrics) -> Result:
         raise AssertionError(f"the kernels found {found.value}, but that costs {cost}")
     assignment = {name: v.values[found.index[name]] for name, v in problem.variables.items()}
     bound = cost if found.status == "optimal" else found.bound
-    return dataclasses.replace(blank, cost=cost, assignment=assignment, bound=bound)
+    return dataclasses.replace(
+        blank,
+        cost=cost,
+        assignment=assignment,
+        bound=bound,
+        agent_costs=shares_of(problem, entries),
+    )
 
 
 def scored_outcome(
-    problem: Problem, objective: Objective, outcome: Outcome, options: Options, watch: Watch
+    task: Settled, objective: Objective, outcome: Outcome, options: Options, watch: Watch
 ) -> Result:
     """Of a complete search, or of a local one, which has a history and proves nothing."""
     name, index, reason = options.algorithm, outcome.index, outcome.reason
@@ -53,9 +60,9 @@ def scored_outcome(
         status = "limit" if reason or value is None else "feasible"
         found = Solution(status, value, None if value is None else index, bound, name, reason)
     elif reason is not None:
-        found = unproven(objective, [] if index is None else [index], name, reason, watch)
+        found = unproven(objective, filter(None, [index, task.hint]), name, reason, watch)
     else:
         found = proven(objective, total, index, name)
     loss = fmean(outcome.losses.values()) if outcome.losses else 0.0
     metrics = with_traffic(outcome.work, outcome.traffic, loss, outcome.losses)
-    return dataclasses.replace(scored(problem, found, metrics), history=outcome.history)
+    return dataclasses.replace(scored(task.problem, found, metrics), history=outcome.history)

@@ -29,14 +29,13 @@ from jadcop._algorithms import ALGORITHMS, check_options
 from jadcop._blueprint import (
     Blueprint,
     blueprint_for,
-    check_problem,
     objective_for,
     tree_to_search,
     with_traffic,
 )
 from jadcop._distributed.agents import simulate as run_agents
 from jadcop._distributed.local import RULES
-from jadcop._distributed.local.running import run_rounds
+from jadcop._distributed.local.running import Member, run_rounds
 from jadcop._distributed.model import Model
 from jadcop._distributed.search import SEARCHERS
 from jadcop._distributed.search.running import run_search
@@ -44,6 +43,7 @@ from jadcop._errors import InputError, LimitError, engine_errors
 from jadcop._model.options import Options, Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem, sizes_of
 from jadcop._model.result import Message, Metrics, Result
+from jadcop._model.settled import Assignment, Settled, settled
 from jadcop._progress import Progress
 from jadcop._scoring import scored, scored_outcome
 
@@ -55,6 +55,8 @@ def solve(
     problem: Problem,
     algorithm: str = "auto",
     *,
+    fix: Assignment | None = None,
+    hint: Assignment | None = None,
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
@@ -80,6 +82,8 @@ def solve(
 
     Args:
         algorithm: "auto" chooses among the central ones. docs/algorithms.md lists them all.
+        fix: Variable -> value, for those that must take one. The problem itself is not changed.
+        hint: Variable -> value, for some or all. At a limit, the answer is no worse than this.
         kp: The most axes into which an agent packs its own tables; None for no limit.
         ke: The variables that an agent eliminates at a time; None for no limit.
         kmb: The most axes of a bounded algorithm's messages; 5 by default.
@@ -102,29 +106,31 @@ def solve(
 
 
 def solve_with(problem: Problem, options: Options) -> Result:
-    check_problem(problem)
+    task = settled(problem, options.fix, options.hint)
+    options = dataclasses.replace(options, fix=None, hint=None)
     with engine_errors(), Progress(options.progress) as progress:
         watch = Watch(options.time_limit, progress)
         use_cache(options.cache)
         family = ALGORITHMS[options.algorithm].family
         if family == "central":
-            result = _central(problem, options, progress)
+            result = _central(task, options, progress)
         elif family == "local":
-            (result,) = search_locally([problem], [options.seed], options, watch)
+            (result,) = search_locally([task], [options.seed], options, watch)
         else:
             kept: list[Message] | None = [] if options.trace is True else None
             with _tracing(options.trace, kept) as on_message:
                 run = _inference if family == "inference" else _search
-                result = run(problem, options, watch, on_message)
+                result = run(task, options, watch, on_message)
             result = dataclasses.replace(result, trace=None if kept is None else tuple(kept))
-    return dataclasses.replace(result, seconds=watch.elapsed)
+    return dataclasses.replace(task.shown(result), seconds=watch.elapsed)
 
 
-def _central(problem: Problem, options: Options, progress: Progress) -> Result:
-    hardware, costs = options.hardware, problem.costs
+def _central(task: Settled, options: Options, progress: Progress) -> Result:
+    problem, hardware, costs = task.problem, options.hardware, task.problem.costs
     found = einsum_plans.minimize(
         [cost.scope for cost in costs],
         [cost.table for cost in costs],
+        hint=task.hint,
         sizes=sizes_of(problem),
         semiring=f"{problem.objective}-plus",
         cutoff=problem.bound,
@@ -146,27 +152,29 @@ def _central(problem: Problem, options: Options, progress: Progress) -> Result:
 
 
 def search_locally(
-    problems: Sequence[Problem], seeds: Sequence[int], options: Options, watch: Watch
+    tasks: Sequence[Settled], seeds: Sequence[int], options: Options, watch: Watch
 ) -> list[Result]:
     """A run on each of some problems that have one structure."""
-    objectives = list(map(functools.cache(objective_for), problems))
-    model, members = Model(problems[0], mirrored=False), list(zip(objectives, seeds, strict=True))
+    objectives = list(map(functools.cache(objective_for), (task.problem for task in tasks)))
+    model = Model(tasks[0].problem, mirrored=False)
+    members = list(map(Member, objectives, seeds, (task.hint for task in tasks)))
     outcomes = run_rounds(RULES[options.algorithm], model, members, options, watch)
     return [
-        scored_outcome(*own, options, watch)
-        for own in zip(problems, objectives, outcomes, strict=True)
+        task.shown(scored_outcome(task, objective, outcome, options, watch))
+        for task, objective, outcome in zip(tasks, objectives, outcomes, strict=True)
     ]
 
 
-def _search(problem: Problem, options: Options, watch: Watch, on_message: _OnMessage) -> Result:
-    model, objective = Model(problem, mirrored=False), objective_for(problem)
+def _search(task: Settled, options: Options, watch: Watch, on_message: _OnMessage) -> Result:
+    model, objective = Model(task.problem, mirrored=False), objective_for(task.problem)
     tree, kind = tree_to_search(model, options), SEARCHERS[options.algorithm]
     outcome = run_search(kind, model, tree, objective, options, watch, on_message)
-    result = scored_outcome(problem, objective, outcome, options, watch)
+    result = scored_outcome(task, objective, outcome, options, watch)
     return dataclasses.replace(result, pseudo_tree=model.by_name(tree))
 
 
-def _inference(problem: Problem, options: Options, watch: Watch, on_message: _OnMessage) -> Result:
+def _inference(task: Settled, options: Options, watch: Watch, on_message: _OnMessage) -> Result:
+    problem, known = task.problem, [task.hint] if task.hint else []
     blueprint: Blueprint | None = None
     try:
         blueprint = blueprint_for(problem, options, watch)
@@ -175,7 +183,7 @@ def _inference(problem: Problem, options: Options, watch: Watch, on_message: _On
         check_time(blueprint.algorithm, blueprint.seconds or 0, watch, not options.simulate)
         found, metrics = _run(blueprint, options, watch, on_message)
     except (OutOfTime, KeyboardInterrupt) as stop:
-        found = unproven(objective_for(problem), [], options.algorithm, reason_for(stop), watch)
+        found = unproven(objective_for(problem), known, options.algorithm, reason_for(stop), watch)
         metrics = blueprint.metrics if blueprint else Metrics(0, 0, 0)
     tree = blueprint.pseudo_tree if blueprint else None
     return dataclasses.replace(scored(problem, found, metrics), pseudo_tree=tree)

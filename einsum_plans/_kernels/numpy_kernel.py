@@ -20,6 +20,7 @@ from einsum_plans._tables.numbers import Numbers
 _TINY = 1 << 12
 # NumPy pays for each pass along the last axis, so that axis should be about this long.
 _LONG = 512
+_NEGLIGIBLE = -80
 _ALL = slice(None)
 
 
@@ -47,9 +48,14 @@ def join_min(operands: Sequence[np.ndarray], eliminated: int, numbers: Numbers) 
         least = _least(parts, eliminated, numbers)
         place: tuple[Any, ...] = (*window[eliminated:], ...)
         if any(piece.start for piece in window[:eliminated]):
-            np.minimum(least, target[place], out=least)
+            least = least_of_two(least, target[place], numbers)
         target[place] = least
     return result
+
+
+def least_of_two(one: np.ndarray, other: np.ndarray, numbers: Numbers) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        return -np.logaddexp(-one, -other) if numbers.is_soft else np.minimum(one, other)
 
 
 def add(operands: Sequence[np.ndarray], numbers: Numbers) -> np.ndarray:
@@ -96,12 +102,27 @@ def _joined_shape(operands: Sequence[np.ndarray]) -> tuple[int, ...]:
 
 
 def _least(operands: Sequence[np.ndarray], eliminated: int, numbers: Numbers) -> np.ndarray:
+    if numbers.is_soft:
+        return _soft_least(operands, tuple(range(eliminated)), numbers)
     total = operands[-1]
     if len(operands) > 1:
         total = np.asarray(np.add(add(operands[:-1], numbers), total, order="C"), numbers.dtype)
     # The last sum saturates after the minimum, where the table is smaller.
     least = np.minimum.reduce(total, tuple(range(eliminated)))
     return saturate(np.asarray(least, numbers.dtype, order="C"), numbers)
+
+
+def _soft_least(operands: Sequence[np.ndarray], axes: tuple, numbers: Numbers) -> np.ndarray:
+    """Measured from the least term, no exponential overflows, and one of them is 1."""
+    with np.errstate(all="ignore"):
+        total = add(operands, numbers)
+        least = np.minimum.reduce(total, axes)
+        shift = np.where(np.isinf(least), 0, least)
+        weights = np.asarray(shift - total)
+        # An exponential that underflows is many times slower, and adds nothing beside the 1.
+        np.exp(np.maximum(weights, _NEGLIGIBLE, out=weights), out=weights)
+        soft = shift - np.log(np.add.reduce(weights, axes))
+    return np.asarray(np.where(np.isinf(least), least, soft), numbers.dtype, order="C")
 
 
 def _prepared(operands: Sequence[np.ndarray], most: int, numbers: Numbers) -> list[np.ndarray]:

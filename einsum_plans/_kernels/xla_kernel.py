@@ -5,7 +5,8 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -27,15 +28,36 @@ def join_min(layout: Layout, numbers: Numbers, operands: Sequence[jax.Array]) ->
             members = [_fenced(layout, _add_first, (shapes, term.shape, numbers), members)]
         views.append(members[0].reshape(_without_ones(term.view)))
     shapes = tuple(term.view for term in layout.terms)
-    tile = _fenced(layout, _minimise, (layout._replace(terms=()), shapes, numbers), views)
+    static = (layout._replace(terms=()), shapes, numbers)
+    if numbers.is_soft:
+        # A derivative makes the join again, instead of storing it.
+        tile = jax.checkpoint(functools.partial(_fenced, layout, _soften, static))(views)
+    else:
+        tile = _fenced(layout, _minimise, static, views)
     if layout.borrowed > 1:
-        tile = tile.reshape(layout.borrowed, -1).min(axis=0)
+        tile = least_along(tile.reshape(layout.borrowed, -1), numbers)
     return tile.reshape(-1)
+
+
+def least_along(totals: jax.Array, numbers: Numbers) -> jax.Array:
+    """The minimum over the first axis of an array that is stored anyway."""
+    if not numbers.is_soft:
+        return totals.min(axis=0)
+    shift = _finite(lax.stop_gradient(totals).min(axis=0))
+    return _from_weights(shift, lax.exp(shift[None] - totals).sum(axis=0))
 
 
 def add(tables: Sequence[jax.Array], numbers: Numbers) -> jax.Array:
     """The broadcast sum, saturating."""
     return functools.reduce(lambda left, right: _saturate(left + right, numbers), tables)
+
+
+def first_least(totals: jax.Array) -> jax.Array:
+    """Where the minimum over the first axis is."""
+    if totals.dtype.kind in "iu" and totals.dtype.itemsize == 8:
+        # JAX cannot lower a 64-bit argmin for a caller who works in 32 bits.
+        totals = (totals != totals.min(axis=0, keepdims=True)).astype(jnp.int8)
+    return lax.argmin(lax.stop_gradient(totals), 0, jnp.int32)
 
 
 def _without_ones(shape: Shape) -> Shape:
@@ -70,38 +92,102 @@ def _add_first(
 
 
 def _smaller(left: jax.Array, right: jax.Array) -> jax.Array:
-    # A float minimum also has to pass NaN on, which costs a third of the speed.
+    # A float minimum also has to pass NaN on, which costs up to half the speed.
     is_float = jnp.issubdtype(left.dtype, jnp.floating)
     return lax.select(left < right, left, right) if is_float else lax.min(left, right)
+
+
+def _least_of(terms: list[jax.Array], numbers: Numbers) -> jax.Array:
+    least = functools.reduce(_smaller, terms)
+    if not numbers.may_be_nan or len(terms) == 1:
+        return least
+    # `_smaller` passes on a NaN only in the last term.
+    has_nan = functools.reduce(lax.bitwise_or, (term != term for term in terms[:-1]))
+    return lax.select(has_nan, lax.full_like(least, math.nan), least)
+
+
+def _finite(least: jax.Array) -> jax.Array:
+    return lax.select(lax.is_finite(least), least, lax.full_like(least, 0))
+
+
+def _from_weights(shift: jax.Array, weight: jax.Array) -> jax.Array:
+    """The soft minimum, given the sum of exp(shift - term). With no weight its slope is zero."""
+    is_empty = weight == 0
+    soft = shift - lax.log(lax.select(is_empty, lax.full_like(weight, 1), weight))
+    return lax.select(is_empty, lax.full_like(weight, math.inf), soft)
+
+
+class _Cells(NamedTuple):
+    """A join, a turn at a time. A turn has a tile for each of a few eliminated values."""
+
+    layout: Layout
+    shapes: tuple[Shape, ...]
+    numbers: Numbers
+    views: list[jax.Array]
+
+    @property
+    def chunks(self) -> int:
+        return math.ceil(math.prod(self.layout.unrolled) / self.layout.chunk)
+
+    @property
+    def turns(self) -> int:
+        return math.prod(self.layout.scanned) * self.chunks
+
+    def tiles(self, turn: jax.Array | None) -> list[tuple[jax.Array, Array]]:
+        """Each with whether it is new: an index past the end is clamped, and repeats the last."""
+        layout = self.layout
+        *outer, chunk = (0,) if turn is None else digits(turn, (*layout.scanned, self.chunks))
+        if self.chunks == 1:
+            indices = itertools.product(*map(range, layout.unrolled))
+            return [(self._tile((*outer, *index)), True) for index in indices]
+        places = [chunk * layout.chunk + at for at in range(layout.chunk)]
+        return [(self._tile((*outer, place)), place < layout.unrolled[0]) for place in places]
+
+    def _tile(self, index: Sequence[Array]) -> jax.Array:
+        terms = sorted(zip(self.views, self.shapes, strict=True), key=lambda term: term[0].size)
+        *others, largest = (_at(view, shape, index) for view, shape in terms)
+        total = add(others, self.numbers) + largest if others else largest
+        return jnp.broadcast_to(total, self.layout.tile)
+
+
+def _least(cells: _Cells) -> jax.Array:
+    numbers = cells.numbers
+    if cells.chunks == 1 and not cells.layout.scanned:
+        return _saturate(_least_of([tile for tile, _ in cells.tiles(None)], numbers), numbers)
+
+    def scan(turn: jax.Array, best: jax.Array) -> jax.Array:
+        # Compared last, the best so far would be written back by a slow conditional store.
+        return _least_of([best, *(tile for tile, _ in cells.tiles(turn))], numbers)
+
+    start = jnp.full(cells.layout.tile, numbers.infinity, numbers.dtype)
+    return lax.fori_loop(0, cells.turns, scan, start)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))
 def _minimise(
     layout: Layout, shapes: tuple[Shape, ...], numbers: Numbers, views: list[jax.Array]
 ) -> jax.Array:
-    chunks = math.ceil(math.prod(layout.unrolled) / layout.chunk)
-    terms = sorted(zip(views, shapes, strict=True), key=lambda term: term[0].size)
+    return _least(_Cells(layout, shapes, numbers, views))
 
-    def totals(indices: Iterable[Sequence[Array]]) -> Iterator[jax.Array]:
-        for index in indices:
-            *others, largest = (_at(view, shape, index) for view, shape in terms)
-            total = add(others, numbers) + largest if others else largest
-            yield jnp.broadcast_to(total, layout.tile)
 
-    every_index = list(itertools.product(*map(range, layout.unrolled))) if chunks == 1 else []
-    if chunks == 1 and not layout.scanned:
-        return _saturate(functools.reduce(_smaller, totals(every_index)), numbers)
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _soften(
+    layout: Layout, shapes: tuple[Shape, ...], numbers: Numbers, views: list[jax.Array]
+) -> jax.Array:
+    """Two passes: measured from the least term, no exponential overflows, and one of them is 1."""
+    cells = _Cells(layout, shapes, numbers, views)
+    shift = _finite(_least(cells._replace(views=lax.stop_gradient(views))))
 
-    def scan(turn: jax.Array, best: jax.Array) -> jax.Array:
-        *outer, chunk = digits(turn, (*layout.scanned, chunks))
-        # An index past the end is clamped and repeats the last value, which a minimum allows.
-        in_chunk = [(chunk * layout.chunk + at,) for at in range(layout.chunk) if chunks > 1]
-        # Compared last, the best so far would be written back by a slow conditional store.
-        indices = [(*outer, *index) for index in (*every_index, *in_chunk)]
-        return functools.reduce(_smaller, totals(indices), best)
+    def scan(turn: jax.Array | None, weight: jax.Array) -> jax.Array:
+        for tile, is_new in cells.tiles(turn):
+            more = weight + lax.exp(shift - tile)
+            weight = more if is_new is True else lax.select(is_new, more, weight)
+        return weight
 
-    start = jnp.full(layout.tile, numbers.infinity, numbers.dtype)
-    return lax.fori_loop(0, math.prod(layout.scanned) * chunks, scan, start)
+    start = lax.full_like(shift, 0)
+    if cells.chunks == 1 and not layout.scanned:
+        return _from_weights(shift, scan(None, start))
+    return _from_weights(shift, lax.fori_loop(0, cells.turns, scan, start))
 
 
 def digits(number: jax.Array, sizes: Sequence[int]) -> list[jax.Array]:

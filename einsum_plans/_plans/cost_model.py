@@ -24,6 +24,8 @@ class HostRates:
     step: float = 1e-4
     operand: float = 1.5e-5
     cell: float = 1e-9
+    # How many times as long a step takes in log-sum-exp, under XLA too.
+    soft_factor: float = 4
     # A byte of a result, which comes from fresh pages.
     result_byte: float = 1e-9
 
@@ -130,6 +132,11 @@ class Limits:
     compiled_step_cells: int = 20_000_000
     compiled_cells: int = 10**9
     compiler_bytes: int = 40 << 20
+    # Under a caller's jit, a plan of up to this many cells adds its integers in 64 bits.
+    widened_cells: int = 1 << 18
+    # With more tables than this, a plan is traced as one loop, if that reads so few entries.
+    many_tables: int = 48
+    looped_reads: int = 1 << 23
     # A greedy assignment pays for itself, by proving a narrower number type safe.
     narrowing_cells: int = 10**8
     # Writing into a used buffer saves its page faults, but needs a second compilation.

@@ -26,14 +26,18 @@ def as_float(count: int) -> float:
 
 
 def _xla_seconds(cells: int, numbers: Numbers, rates: DeviceRates) -> float:
-    return as_float(cells) * max(numbers.itemsize, 2) * rates.joined_byte
+    return as_float(cells) * max(numbers.itemsize, 2) * rates.joined_byte * _effort(numbers)
+
+
+def _effort(numbers: Numbers) -> float:
+    return HOST.soft_factor if numbers.is_soft else 1
 
 
 def _step_seconds(
     cells: int, operands: int, runs: int, numbers: Numbers, rates: DeviceRates
 ) -> tuple[float, float]:
     """The time of all runs of one kernel, in NumPy and in XLA with its compilation."""
-    passes = max(1, operands**0.5 / 1.5) * max(1, numbers.itemsize / 3)
+    passes = max(1, operands**0.5 / 1.5) * max(1, numbers.itemsize / 3) * _effort(numbers)
     in_numpy = HOST.operand * (operands + 2) + passes * as_float(cells) * HOST.cell
     in_xla = rates.call + _xla_seconds(cells, numbers, rates)
     return as_float(runs) * in_numpy, rates.compile_kernel + as_float(runs) * in_xla

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import OrderedDict
 from collections.abc import Sequence
 from types import ModuleType
 
@@ -18,46 +19,71 @@ from einsum_plans._running.compiled import exactly_on
 from einsum_plans._running.devices import device_in_use
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.host import Host
+from einsum_plans._running.recasting import Recast, is_traced
 from einsum_plans._tables.checks import checked_table, shape_of
 from einsum_plans._tables.network import Draft, Label, Network, assemble
-from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, encode
+from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, encode, largest_finite
 
 
-def contract(program: Program, tables: Sequence[Array], maximise: bool, jit: Jit) -> Array:
+def contract(program: Program, tables: Sequence[Array], semiring: str, jit: Jit) -> Array:
     network = program.network
     _check_shapes(network, tables)
-    if _is_traced(tables):
-        arrays, numbers = _for_tracing(tables, maximise)
-        if network.output:
-            answer = traced.contract(program, numbers, arrays, _platform())
-        else:
-            answer, _ = traced.differentiable_argmin(
-                program, numbers, arrays, _platform(), decoded=False
+    if is_traced(tables):
+        recast = Recast(tables, semiring, network.cells)
+        with recast.tracing() as arrays:
+            if network.output or recast.numbers.is_soft:
+                answer = traced.contract(program, recast.numbers, arrays, _platform())
+            else:
+                answer, _ = traced.differentiable_argmin(
+                    program, recast.numbers, arrays, _platform(), decoded=False
+                )
+            return _as_output(
+                network, recast.restored(_counted(network, answer, recast.numbers)), jnp
             )
-        return _as_output(network, -answer if maximise else answer, jnp)
-    encoded, least = _encoded(network, tables, maximise)
+    encoded, least = _encoded(network, tables, semiring)
     stored = Host(program, encoded.numbers, encoded.tables, Hardware(jit)).contract()
+    stored = np.asarray(_counted(network, stored, encoded.numbers), stored.dtype)
     return _decoded(_as_output(network, stored, np), encoded, least)
 
 
 def argmin(
-    program: Program, tables: Sequence[Array], maximise: bool, jit: Jit
+    program: Program, tables: Sequence[Array], semiring: str, jit: Jit
 ) -> tuple[Array, dict[Label, Array]]:
     network = program.network
     _check_shapes(network, tables)
+    if semiring == "log-sum-exp":
+        raise PlanError("a sum is reached nowhere, so log-sum-exp has no argmin; use max-plus")
     if network.output:
         closing = Draft((program.answer,), network.output)
         closed = assemble(network.scopes, network.sizes, [*network.drafts(), closing])
         program = lower(closed, program.segment, program.halves)
-    if _is_traced(tables):
-        arrays, numbers = _for_tracing(tables, maximise)
-        optimum, index = traced.differentiable_argmin(
-            program, numbers, arrays, _platform(), decoded=True
-        )
-        return -optimum if maximise else optimum, dict(zip(network.sizes, index, strict=True))
-    encoded, least = _encoded(network, tables, maximise)
+    if is_traced(tables):
+        recast = Recast(tables, semiring, network.cells)
+        with recast.tracing() as arrays:
+            optimum, index = traced.differentiable_argmin(
+                program, recast.numbers, arrays, _platform(), decoded=True
+            )
+            return recast.restored(optimum), _by_label(network, index)
+    encoded, least = _encoded(network, tables, semiring)
     total, values = Host(program, encoded.numbers, encoded.tables, Hardware(jit)).argmin()
     return _decoded(np.asarray(total, encoded.numbers.dtype), encoded, least), values
+
+
+def _by_label(network: Network, index: jax.Array) -> dict[Label, Array]:
+    try:
+        sorted(network.sizes)
+    except TypeError:
+        # JAX sorts the keys of a plain dict that leaves a transformation.
+        return OrderedDict(zip(network.sizes, index, strict=True))
+    return dict(zip(network.sizes, index, strict=True))
+
+
+def _counted(network: Network, answer: Array, numbers: Numbers) -> Array:
+    """In a sum, a label that no table has still counts once for each of its values."""
+    if not numbers.is_soft:
+        return answer
+    idle = network.sizes.keys() - set(network.output).union(*network.scopes)
+    return answer - math.log(network.entries(idle))
 
 
 def _check_shapes(network: Network, tables: Sequence[Array]) -> None:
@@ -76,42 +102,32 @@ def _platform() -> str:
     return device_in_use(None).platform
 
 
-def _is_traced(tables: Sequence[Array]) -> bool:
-    return any(isinstance(table, jax.core.Tracer) for table in tables)
-
-
-def _for_tracing(tables: Sequence[Array], maximise: bool) -> tuple[list[jax.Array], Numbers]:
-    """The values are unknown, so the type is the tables' own, but at least 32 bits and signed."""
-    arrays = [jnp.asarray(table) for table in tables]
-    is_real = any(jnp.issubdtype(array.dtype, jnp.floating) for array in arrays)
-    with jax.numpy_dtype_promotion("standard"):
-        dtype = jnp.result_type(*arrays, jnp.float32 if is_real else jnp.int32)
-    arrays = [array.astype(dtype) for array in arrays]
-    return [-array for array in arrays] if maximise else arrays, Numbers(np.dtype(dtype))
-
-
-def _encoded(network: Network, tables: Sequence[Array], maximise: bool) -> tuple[Encoded, np.dtype]:
+def _encoded(network: Network, tables: Sequence[Array], semiring: str) -> tuple[Encoded, np.dtype]:
     """Also the narrowest type that the answer may have: a float one, if any table has."""
-    arrays = [checked_table(at, table, maximise) for at, table in enumerate(tables)]
+    maximise, is_soft = semiring != "min-plus", semiring == "log-sum-exp"
+    arrays = [checked_table(at, table, maximise, is_soft) for at, table in enumerate(tables)]
     kinds = {array.dtype.kind for array in arrays}
     common = np.result_type(np.int8, *{array.dtype for array in arrays})
     kept: np.dtype | None = None
-    if kinds <= {"i"}:
+    if is_soft:
+        kept = common = np.dtype(np.float32 if common == np.float32 else np.float64)
+    elif kinds <= {"i"}:
         reach = sum(max(-int(array.min()), int(array.max())) for array in arrays)
         kept = np.min_scalar_type(-reach - 1) if reach < 2**63 else None
         if kept is not None and common.itemsize <= 4:
             kept = np.promote_types(kept, common)
-    elif kinds == {"f"} and (
-        common == np.float32 or network.cells < 64 * sum(map(np.size, arrays))
-    ):
+    elif kinds == {"f"} and common == np.float32:
         # Single precision stays, so that a call gives the same with and without a caller's jit.
         kept = common
+    elif kinds == {"f"} and network.cells < 64 * sum(map(np.size, arrays)):
+        kept = common if sum(map(largest_finite, arrays)) < 2**53 else None
     if kept is None:
         encoded = encode([as_table(array) for array in arrays], maximise=maximise)
         return encoded, np.dtype(np.float64 if "f" in kinds else np.int32)
     stored = (array.astype(kept, copy=False) for array in arrays)
     signed = tuple(np.asarray(-array) if maximise else array for array in stored)
-    return Encoded(signed, Numbers(kept), 0, maximise), np.dtype(
+    numbers = Numbers(kept, is_soft=is_soft, may_be_nan=is_soft)
+    return Encoded(signed, numbers, 0, maximise), np.dtype(
         np.int32
     ) if common == np.int64 else common
 

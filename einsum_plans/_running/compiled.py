@@ -90,11 +90,16 @@ def least_place(
 
 
 def absorb(
-    state: State, part: jax.Array, number: int, window: Window, device: Device | None
+    state: State,
+    part: jax.Array,
+    number: int,
+    window: Window,
+    numbers: Numbers,
+    device: Device | None,
 ) -> State:
     corner, winner = np.array(window.corner, np.uint32), np.array(number, state[1].dtype)
     with exactly_on(device), jax.ensure_compile_time_eval():
-        return _absorb(window.shape, window.extent, state, part, winner, corner)
+        return _absorb(window.shape, window.extent, numbers, state, part, winner, corner)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))
@@ -116,12 +121,18 @@ def _least_place(
     return jnp.argmin(xla_kernel.add(parts, numbers))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
+@functools.partial(jax.jit, static_argnums=(0, 1, 2), donate_argnums=3)
 def _absorb(
-    shape: Shape, extent: Shape, state: State, part: jax.Array, number: jax.Array, corner: jax.Array
+    shape: Shape,
+    extent: Shape,
+    numbers: Numbers,
+    state: State,
+    part: jax.Array,
+    number: jax.Array,
+    corner: jax.Array,
 ) -> State:
     shaped = (state[0].reshape(shape), state[1].reshape(shape))
-    best, winner = absorbed(shaped, part.reshape(extent), number, list(corner))
+    best, winner = absorbed(shaped, part.reshape(extent), number, list(corner), numbers)
     return best.reshape(-1), winner.reshape(-1)
 
 

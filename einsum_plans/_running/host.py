@@ -125,10 +125,13 @@ class Host(Interpreter):
         step = self.network.step(table)
         if self._is_on_device(part):
             window = self.window(table, step.looped, values)
-            return _compiled().absorb(state, part, number, window, self._device)
+            return _compiled().absorb(state, part, number, window, self.numbers, self._device)
         shape, fixed = self.shape(step.scope), {label: values[label] for label in step.looped}
         best, winner = (Table(step.scope, array.reshape(shape)).at(fixed).array for array in state)
         part = np.asarray(part).reshape(best.shape)
+        if self.numbers.is_soft:
+            best[...] = numpy_kernel.least_of_two(best, part, self.numbers)
+            return state
         better = part < best
         np.copyto(best, part, where=better)
         np.copyto(winner, number, where=better)

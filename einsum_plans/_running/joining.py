@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from einsum_plans._kernels import numpy_kernel
+from einsum_plans._kernels.soft_product import soft_product
 from einsum_plans._plans.dispatch import wants_xla
 from einsum_plans._plans.layout import Signature, lay_out
 from einsum_plans._running.hardware import Hardware
@@ -23,6 +24,8 @@ def join(tables: Sequence[Table], keep: Scope, numbers: Numbers, hardware: Hardw
     operands = [table.spread([*eliminated, *keep]) for table in tables]
     sizes = tuple(map(max, zip(*[operand.shape for operand in operands], strict=True)))
     if not wants_xla(math.prod(sizes), len(tables), 1, numbers, hardware.jit, hardware.rates):
+        if numbers.is_soft and (soft := soft_product(operands, len(eliminated))) is not None:
+            return Table(keep, np.asarray(soft))
         return Table(keep, numpy_kernel.join_min(operands, len(eliminated), numbers))
     from einsum_plans._running.compiled import run_kernel
 

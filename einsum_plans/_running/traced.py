@@ -14,6 +14,7 @@ from einsum_plans._plans.cost_model import rates_for
 from einsum_plans._plans.layout import lay_out
 from einsum_plans._plans.program import Program
 from einsum_plans._running.interpreter import Interpreter, State, Values, Window
+from einsum_plans._running.one_loop import one_loop_for
 from einsum_plans._tables.numbers import Array, Numbers
 
 Pair = tuple[jax.Array, jax.Array]
@@ -23,6 +24,8 @@ def contract(
     program: Program, numbers: Numbers, tables: Sequence[jax.Array], platform: str
 ) -> jax.Array:
     """The answer, flat. `tables` have the axes of the network's scopes, and the type `numbers`."""
+    if loop := one_loop_for(program):
+        return loop.contract(numbers, tables)
     tracer = Tracer(program, numbers, dict(enumerate(program.network.arranged(tables))), platform)
     tracer.run(program.forward, {})
     return tracer.tables[program.answer].reshape(-1)
@@ -30,6 +33,8 @@ def contract(
 
 def argmin(program: Program, numbers: Numbers, tables: Sequence[jax.Array], platform: str) -> Pair:
     """The optimum, and the index of each label of the network's `sizes`, in that order."""
+    if loop := one_loop_for(program):
+        return loop.argmin(numbers, tables)
     tracer = Tracer(program, numbers, dict(enumerate(program.network.arranged(tables))), platform)
     values: Values = {}
     tracer.run(program.backtrace, values)
@@ -58,7 +63,9 @@ def differentiable_argmin(
     def derivative(tables: Sequence[jax.Array], tangents: Sequence[jax.Array]) -> tuple[Pair, Pair]:
         optimum, index = differentiable_argmin(program, numbers, tables, platform, decoded=True)
         change = jnp.zeros_like(optimum)
-        for scope, tangent in zip(network.scopes, tangents, strict=True):
+        if loop := one_loop_for(program):
+            change = loop.total_at(tangents, index)
+        for scope, tangent in () if loop else zip(network.scopes, tangents, strict=True):
             change += tangent[tuple(index[place[label]] for label in scope)]
         return (optimum, index), (change, jnp.zeros(index.shape, jax.dtypes.float0))
 
@@ -67,10 +74,15 @@ def differentiable_argmin(
     return solve(*tables)
 
 
-def absorbed(state: State, part: jax.Array, number: Array, corner: Sequence[jax.Array]) -> State:
+def absorbed(
+    state: State, part: jax.Array, number: Array, corner: Sequence[jax.Array], numbers: Numbers
+) -> State:
     """A loop's state, once a part with this number has been taken in at a corner."""
     best, winner = (lax.dynamic_slice(array, corner, part.shape) for array in state)
-    better = part < best
+    if numbers.is_soft:
+        best = xla_kernel.least_along(jnp.stack([best, part]), numbers)
+        return lax.dynamic_update_slice(state[0], best, corner), state[1]
+    better = (part < best) | (part != part) if numbers.may_be_nan else part < best
     best = jnp.where(better, part, best)
     winner = jnp.where(better, jnp.asarray(number, winner.dtype), winner)
     return (
@@ -114,7 +126,7 @@ class Tracer(Interpreter):
 
     def absorb(self, table: int, values: Values, state: State, part: Array, number: Array) -> State:
         window = self.window(table, self.network.step(table).looped, values)
-        return absorbed(state, part.reshape(window.extent), number, _corner(window))
+        return absorbed(state, part.reshape(window.extent), number, _corner(window), self.numbers)
 
     def read_winner(self, table: int, values: Values) -> Sequence[Array]:
         window = self.window(table, self.network.axes[table], values)
@@ -130,7 +142,7 @@ class Tracer(Interpreter):
             shape = [self.network.sizes[label] if label in axes else 1 for label in labels]
             parts.append(_slice(self.tables[read], self.window(read, known, values)).reshape(shape))
         total = xla_kernel.add(parts, self.numbers).reshape(-1)
-        return xla_kernel.digits(lax.argmin(total, 0, jnp.int32), self.shape(labels))
+        return xla_kernel.digits(xla_kernel.first_least(total), self.shape(labels))
 
     def _winner_type(self, table: int) -> np.dtype:
         return jax.dtypes.canonicalize_dtype(f"int{8 * self.program.winner_itemsize(table)}")

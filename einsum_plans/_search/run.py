@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from einsum_plans._display import format_bytes
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._orders.planner import Planner, is_searched
@@ -14,7 +12,6 @@ from einsum_plans._plans.cost_model import LIMITS, PORTFOLIO
 from einsum_plans._running.elimination import Unlisted, check_time, refusal_with_time
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.spreading import argmin
-from einsum_plans._search.local.improving import completed
 from einsum_plans._search.methods import OrderRequest, first_method, plan_method, planner_for
 from einsum_plans._search.portfolio import Portfolio, branch_alone, filter_alone
 from einsum_plans._search.solution import (
@@ -23,6 +20,7 @@ from einsum_plans._search.solution import (
     proven,
     reason_for,
     solution_of,
+    standing_with,
 )
 from einsum_plans._search.standing import Standing, Work
 from einsum_plans._tables.objective import Index, Objective
@@ -97,11 +95,7 @@ class Run:
         return proven(found.objective, total, index, "bucket", self._work)
 
     def _new_standing(self) -> Standing:
-        standing = Standing(self._objective)
-        if self._hint is not None:
-            is_given = np.array([*(label in self._hint for label in self._objective.sizes), True])
-            standing.suggest(completed(standing, self._objective.positions(self._hint), is_given))
-        return standing
+        return standing_with(self._objective, [self._hint] if self._hint else [])
 
     def _searched(self, search: Callable[[Standing], None]) -> Solution:
         encoded, memory = self._objective.encoded, self._hardware.memory

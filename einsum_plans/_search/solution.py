@@ -7,9 +7,11 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from einsum_plans._plans.cost_model import PORTFOLIO
 from einsum_plans._running.hardware import NUMPY_ONLY
-from einsum_plans._search.local.improving import Improving
+from einsum_plans._search.local.improving import Improving, completed
 from einsum_plans._search.standing import Standing, Work
 from einsum_plans._tables.network import Label
 from einsum_plans._tables.objective import Index, Objective
@@ -84,12 +86,22 @@ def improve_after_stop(standing: Standing, reason: str, watch: Watch) -> None:
             improving.round(seconds, overtime)
 
 
+def standing_with(objective: Objective, known: Iterable[Index]) -> Standing:
+    """A new standing that has been offered some assignments, whole or in part."""
+    standing = Standing(objective)
+    for index in known:
+        is_given = np.array([*(label in index for label in objective.sizes), True])
+        positions = objective.positions(index)
+        if not is_given.all():
+            positions = completed(Standing(objective), positions, is_given)
+        standing.suggest(positions)
+    return standing
+
+
 def unproven(
     objective: Objective, known: Iterable[Index], method: str, reason: str, watch: Watch
 ) -> Solution:
     """A good answer and a bound, for a method that was stopped with at most some assignments."""
-    standing = Standing(objective)
-    for index in known:
-        standing.suggest(objective.positions(index))
+    standing = standing_with(objective, known)
     improve_after_stop(standing, reason, watch)
     return solution_of(standing, method, reason)

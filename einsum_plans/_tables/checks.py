@@ -11,17 +11,16 @@ from numpy.typing import ArrayLike
 
 from einsum_plans._errors import PlanError
 from einsum_plans._tables.network import Label, Scope
-from einsum_plans._tables.numbers import Concatenated, as_table
+from einsum_plans._tables.numbers import Concatenated, as_table, check_unmasked
 
-_SEMIRINGS = ("min-plus", "max-plus")
+SEMIRINGS = ("min-plus", "max-plus", "log-sum-exp")
 _WIDE = frozenset(map(np.dtype, (np.int64, np.float64)))
 _FLOATS = (np.float32, np.float64)
 
 
-def check_semiring(semiring: str) -> None:
-    if semiring not in _SEMIRINGS:
-        known = ", ".join(_SEMIRINGS)
-        raise PlanError(f"unknown semiring {semiring!r}; the known ones are {known}")
+def check_semiring(semiring: str, known: Sequence[str] = SEMIRINGS) -> None:
+    if semiring not in known:
+        raise PlanError(f"unknown semiring {semiring!r}; the known ones are {', '.join(known)}")
 
 
 def check_time_limit(seconds: object) -> None:
@@ -43,6 +42,9 @@ def check_structure(scopes: Sequence[Scope], sizes: Mapping[Label, int], output:
 
 
 def shape_of(table: ArrayLike) -> tuple[int, ...]:
+    if isinstance(table, list | tuple):
+        # NumPy cannot look into a list of tracers.
+        return (len(table), *shape_of(table[0])) if table else (0,)
     return table.shape if hasattr(table, "shape") else np.asarray(table, object).shape
 
 
@@ -73,10 +75,11 @@ def checked_tables(tables: Sequence[ArrayLike], maximise: bool) -> list[np.ndarr
     return [array if array.dtype.itemsize == 8 else as_table(array) for array in arrays]
 
 
-def checked_table(at: int, table: ArrayLike, maximise: bool) -> np.ndarray:
+def checked_table(at: int, table: ArrayLike, maximise: bool, is_soft: bool = False) -> np.ndarray:
     """The table in NumPy, without a copy if the kernels can take its type as it is."""
     dtype = getattr(table, "dtype", np.dtype(object))
     try:
+        check_unmasked(table)
         array = np.asarray(table) if dtype.kind == "i" or dtype in _FLOATS else as_table(table)
     except ValueError as error:
         raise PlanError(f"table {at}: {error}") from None
@@ -88,6 +91,6 @@ def checked_table(at: int, table: ArrayLike, maximise: bool) -> np.ndarray:
         best = array.max() if maximise else array.min()
         if best != best:
             raise PlanError(f"table {at} holds NaN")
-        if best == (math.inf if maximise else -math.inf):
+        if best == (math.inf if maximise else -math.inf) and not is_soft:
             raise PlanError(f"table {at} holds {best}; only {-best} forbids an entry")
     return array

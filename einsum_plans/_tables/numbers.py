@@ -29,11 +29,16 @@ class Numbers:
     With a `top`, entries lie in 0..top, `top` stands for infinity, and sums saturate there.
     Twice `top` fits the type, so no addition overflows. Without one, addition is the type's own.
     Where no sum can reach `top`, `saturates` is False, and a kernel may save itself the capping.
+
+    With `is_soft`, the minimum of a and b is -log(exp(-a) + exp(-b)). With `may_be_nan`, entries
+    were not checked, and a kernel must pass NaN on.
     """
 
     dtype: np.dtype
     top: int | None = None
     saturates: bool = field(default=True, compare=False)
+    is_soft: bool = False
+    may_be_nan: bool = False
 
     @property
     def infinity(self) -> Array:
@@ -70,8 +75,18 @@ class Encoded:
         return -value if self.maximise else value
 
 
+def check_unmasked(entries: object) -> None:
+    """NumPy would silently read what a mask hides."""
+    if hasattr(entries, "mask") and np.ma.is_masked(entries):
+        raise ValueError("it has masked entries; to forbid them, fill them with an infinity")
+    if isinstance(entries, list | tuple) and entries and hasattr(entries[0], "__len__"):
+        for part in () if isinstance(entries[0], str) else entries:
+            check_unmasked(part)
+
+
 def as_table(entries: object) -> np.ndarray:
     """`entries` as int64, float64, or Python objects where neither holds its integers exactly."""
+    check_unmasked(entries)
     try:
         array = np.asarray(entries)
     except ValueError:
@@ -85,7 +100,7 @@ def as_table(entries: object) -> np.ndarray:
             place = tuple(np.argwhere(np.isnan(array))[0].tolist())
             raise ValueError(f"the entry at {place} is NaN")
         # A list that mixes inf with huge integers has just been rounded; start again from it.
-        if hasattr(entries, "dtype") or _largest_finite(array) < _FLOAT_EXACT:
+        if hasattr(entries, "dtype") or largest_finite(array) < _FLOAT_EXACT:
             return array
     elif kind not in "uO":
         raise ValueError(f"its entries must be real numbers, not {array.dtype.name}")
@@ -96,7 +111,7 @@ def is_integral(table: np.ndarray) -> bool:
     """Whether every finite entry of a table from `as_table` is a whole number."""
     if table.dtype.kind != "f":
         return True
-    return bool((table == np.floor(table)).all()) and _largest_finite(table) < _INT64_SAFE
+    return bool((table == np.floor(table)).all()) and largest_finite(table) < _INT64_SAFE
 
 
 def narrowest(largest_total: int) -> Numbers:
@@ -167,7 +182,7 @@ class Concatenated:
         joined = cls(tables)
         if joined.flat.dtype.hasobject:
             return None
-        largest = _largest_finite(joined.flat.astype(np.float64, copy=False))
+        largest = largest_finite(joined.flat.astype(np.float64, copy=False))
         return joined if largest < min(_FLOAT_EXACT, _INT64_SAFE // len(tables)) else None
 
     def each(self, reduction: np.ufunc, flat: np.ndarray) -> np.ndarray:
@@ -210,7 +225,9 @@ def _encode_small(
     return Encoded(tuple(joined.split(flat.astype(kind.dtype))), kind, offset, maximise)
 
 
-def _largest_finite(table: np.ndarray) -> float:
+def largest_finite(table: np.ndarray) -> float:
+    if (largest := max(table.max(initial=0), -table.min(initial=0))) < math.inf:
+        return float(largest)
     return float(np.max(np.abs(table), where=np.isfinite(table), initial=0))
 
 

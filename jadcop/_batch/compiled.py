@@ -23,6 +23,7 @@ from jadcop._blueprint import blueprint_for, objective_for
 from jadcop._errors import InputError, LimitError, engine_errors
 from jadcop._model.options import Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem
+from jadcop._model.settled import Assignment, Settled, settled, windows_for
 from jadcop._plan import Plan
 from jadcop._progress import Progress
 
@@ -44,8 +45,8 @@ class BatchResult:
 class CompiledSolver:
     """Solves stacked cost tables of one structure. `jadcop.compile` makes one."""
 
-    def __init__(self, plan: Plan, runner: BatchRunner, progress: bool | None):
-        self._plan, self._runner, self._progress = plan, runner, progress
+    def __init__(self, plan: Plan, runner: BatchRunner, task: Settled, progress: bool | None):
+        self._plan, self._runner, self._task, self._progress = plan, runner, task, progress
 
     @property
     def plan(self) -> Plan:
@@ -55,7 +56,25 @@ class CompiledSolver:
     def __call__(self, tables: Iterable[ArrayLike]) -> BatchResult:
         """`tables` has an array for each `add_cost` call, in order, with a leading batch axis."""
         with engine_errors(), Progress(self._progress) as progress:
-            return BatchResult(*self._runner(tables, Watch(None, progress)))
+            costs, values = self._runner(self._cut(tables), Watch(None, progress))
+        names = list(self._task.given.variables)
+        for name, at in self._task.fixed.items():
+            values[values[:, names.index(name)] >= 0, names.index(name)] = at
+        return BatchResult(costs, values[:, : len(names)])
+
+    def _cut(self, tables: Iterable[ArrayLike]) -> Iterable[ArrayLike]:
+        """With only the fixed value on each fixed variable's axis."""
+        if not self._task.fixed:
+            return tables
+        windows, costs, cut = windows_for(self._task.fixed), self._task.given.costs, list(tables)
+        for at, (cost, table) in enumerate(zip(costs, cut, strict=False)):
+            array = np.asanyarray(table, None if hasattr(table, "dtype") else object)
+            if array.shape[1:] != cost.table.shape:
+                raise InputError(
+                    f"table {at} has shape {array.shape}, not a batch axis and {cost.table.shape}"
+                )
+            cut[at] = array[(slice(None), *(windows.get(x, slice(None)) for x in cost.scope))]
+        return cut
 
     def __repr__(self) -> str:
         return repr(self._plan).replace("Plan", "CompiledSolver", 1)
@@ -66,6 +85,8 @@ def compile(
     problem: Problem,
     algorithm: str = "auto",
     *,
+    fix: Assignment | None = None,
+    hint: Assignment | None = None,
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
@@ -103,5 +124,6 @@ def compile(
         blueprint = blueprint_for(problem, checked, Watch(), _EXPECTED_MEMBERS)
     if blueprint.refusal is not None or blueprint.elimination is None:
         raise LimitError(blueprint.refusal)
-    runner = runner_for(objective_for(problem), blueprint.elimination, checked.hardware)
-    return CompiledSolver(Plan(blueprint), runner, checked.progress)
+    task = settled(problem, fix, hint)
+    runner = runner_for(objective_for(task.problem), blueprint.elimination, checked.hardware)
+    return CompiledSolver(Plan(blueprint), runner, task, checked.progress)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,8 +25,9 @@ from jadcop._blueprint import blueprint_for, objective_for
 from jadcop._distributed.local import RULES
 from jadcop._errors import JadcopError, engine_errors
 from jadcop._model.options import Options
-from jadcop._model.problem import Problem, has_whole_costs
+from jadcop._model.problem import Problem, has_whole_costs, unhidden
 from jadcop._model.result import Result
+from jadcop._model.settled import Settled, settled
 from jadcop._solve import search_locally, solve_with
 
 _JOBS_EACH = 4
@@ -57,14 +58,16 @@ class Job:
     blank: Result | None = None
 
     def run(self) -> list[Outcome]:
-        problems = [entry.problem for entry in self.entries]
         # Alone, each problem gets its own limit, its own plan, and its own error.
         with contextlib.suppress(JadcopError, OutOfTime), engine_errors():
             if self.runner is not None:
-                return self._together(self.runner.in_worker(), problems)
+                return self._together(self.runner.in_worker())
             if self.options.algorithm in RULES:
-                return self._searched_locally(problems)
+                return self._searched_locally()
         return list(map(self._alone, self.entries))
+
+    def _settled(self) -> list[Settled]:
+        return [settled(own.problem, self.options.fix, self.options.hint) for own in self.entries]
 
     def _watch(self) -> Watch:
         limit = self.options.time_limit
@@ -74,27 +77,39 @@ class Job:
         seed = self.options.seed if entry.seed is None else entry.seed
         return replace(self.options, hardware=self.options.hardware.in_worker(), seed=seed)
 
-    def _searched_locally(self, problems: list[Problem]) -> list[Outcome]:
+    def _searched_locally(self) -> list[Outcome]:
         each, watch = list(map(self._options_for, self.entries)), self._watch()
-        results = search_locally(problems, [own.seed for own in each], each[0], watch)
+        results = search_locally(self._settled(), [own.seed for own in each], each[0], watch)
         seconds = watch.elapsed / len(results)
         return [replace(_unless_interrupted(result), seconds=seconds) for result in results]
 
-    def _together(self, runner: BatchRunner, problems: list[Problem]) -> list[Outcome]:
+    def _together(self, runner: BatchRunner) -> list[Outcome]:
         assert self.blank is not None
-        tables = zip(*[[cost.table for cost in p.costs] for p in problems], strict=True)
-        costs, values = runner.solve(list(map(_stacked, tables)), self._watch())
+        tasks, watch = self._settled(), self._watch()
+        tables = zip(*[[cost.table for cost in task.problem.costs] for task in tasks], strict=True)
+        stacks = list(map(_stacked, tables))
+        costs, values = runner.solve(stacks, watch)
+        shares = _shares(tasks[0].problem, stacks, np.maximum(values, 0))
+        blank = replace(self.blank, seconds=watch.elapsed / len(tasks))
         results: list[Outcome] = []
-        for problem, cost, row in zip(problems, costs.tolist(), values.tolist(), strict=True):
+        for task, cost, row, own in zip(
+            tasks, costs.tolist(), values.tolist(), shares, strict=True
+        ):
             if abs(cost) == math.inf:
-                results.append(replace(self.blank))
+                results.append(replace(blank))
                 continue
-            variables = problem.variables.values()
+            problem, variables = task.problem, task.problem.variables.values()
             assignment = {v.name: v.values[at] for v, at in zip(variables, row, strict=True)}
             cost = int(cost) if has_whole_costs(problem) else problem.cost(assignment)
-            results.append(
-                replace(self.blank, status="optimal", cost=cost, assignment=assignment, bound=cost)
+            result = replace(
+                blank,
+                status="optimal",
+                cost=cost,
+                assignment=assignment,
+                bound=cost,
+                agent_costs=own,
             )
+            results.append(task.shown(result))
         return results
 
     def _alone(self, entry: Entry) -> Outcome:
@@ -102,6 +117,25 @@ class Job:
             return _unless_interrupted(solve_with(entry.problem, self._options_for(entry)))
         except JadcopError as error:
             return error
+
+
+def _shares(problem: Problem, stacks: list[np.ndarray], values: np.ndarray) -> list[dict]:
+    """Each member's `agent_costs`. Those of an infeasible member mean nothing."""
+    columns, members = dict(zip(problem.variables, values.T, strict=True)), np.arange(len(values))
+    own: dict[str, list[list[float]]] = {agent: [[0] * len(values)] for agent in problem.agents}
+    is_whole = has_whole_costs(problem)
+    for cost, stack in zip(problem.costs, stacks, strict=True):
+        if cost.owner is not None:
+            entries = stack[(members, *map(columns.__getitem__, cost.scope))]
+            entries[abs(entries) == math.inf] = 0
+            own[cost.owner].append(
+                list(map(int, entries))
+                if is_whole and entries.dtype.kind != "i"
+                else entries.tolist()
+            )
+    add: Callable[[Iterable[float]], float] = sum if is_whole else math.fsum
+    totals = [map(add, zip(*entries, strict=True)) for entries in own.values()]
+    return [dict(zip(own, row, strict=True)) for _, *row in zip(members, *totals, strict=True)]
 
 
 def _unless_interrupted(result: Result) -> Result:
@@ -141,7 +175,7 @@ def split_into_jobs(entries: Sequence[Entry], options: Options, workers: int) ->
 
 def _likeness(problem: Problem) -> Hashable:
     """Equal for problems with one plan. Reals stay apart, as they would round whole numbers."""
-    variables = [(v.name, len(v.values), v.agent) for v in problem.variables.values()]
+    variables = [(v.name, len(v.values), v.agent) for v in unhidden(problem).variables.values()]
     costs = [(cost.scope, cost.owner) for cost in problem.costs]
     return (
         tuple(variables),
@@ -160,10 +194,11 @@ def _shared_route(
     has_steps = problem.costs and options.algorithm not in DEPEND_ON_COSTS
     if not has_steps or options.simulate or members < _FEWEST_TO_SHARE_A_PLAN:
         return None
-    objective, watch = objective_for(problem), Watch(options.time_limit)
+    watch = Watch(options.time_limit)
     alone: float | None = math.inf
     try:
         with engine_errors():
+            objective = objective_for(settled(problem, options.fix).problem)
             if options.algorithm == "auto":
                 request = OrderRequest(options.order, options.seed, members)
                 alone = seconds_alone(objective, request, hardware, watch)

@@ -21,6 +21,7 @@ from jadcop._model.options import (
 )
 from jadcop._model.problem import Problem
 from jadcop._model.result import Metrics, Result
+from jadcop._model.settled import Assignment
 from jadcop._progress import Progress
 
 
@@ -29,6 +30,8 @@ def solve_batch(
     problems: Iterable[Problem],
     algorithm: str = "auto",
     *,
+    fix: Assignment | None = None,
+    hint: Assignment | None = None,
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,

@@ -8,12 +8,15 @@ import io
 import json
 import os
 import sys
+import warnings
+from decimal import Decimal
 from pathlib import Path
 
-from jadcop._errors import InputError
+from jadcop._errors import InputError, JadcopWarning
 from jadcop._model.result import JsonObject
 
-_COLUMNS = ("file", "status", "cost", "bound", "algorithm", "assignment", "metrics", "error")
+_FIRST_COLUMNS = ("file", "status", "cost", "bound", "algorithm", "assignment", "metrics", "error")
+_COLUMNS = (*_FIRST_COLUMNS, "gap", "reason", "seconds", "agent_costs", "options")
 _HEADER = ",".join(_COLUMNS).encode() + b"\n"
 _JSON_START = b'{"file": '
 # A spreadsheet runs a cell that starts like a formula. The quote is here so that it can be undone.
@@ -21,9 +24,13 @@ _NEEDS_QUOTE = ("=", "+", "-", "@", "'", " ")
 
 
 class ResultsFile:
-    """`statuses` has the status of each row, by its `file`, the rows of earlier runs included."""
+    """`statuses` has the status of each row, by its `file`, the rows of earlier runs included.
 
-    def __init__(self, path: Path, *, resume: bool, overwrite: bool):
+    Each row records the `options` that it was solved with. A CSV file that was begun with fewer
+    columns keeps to those.
+    """
+
+    def __init__(self, path: Path, options: JsonObject, *, resume: bool, overwrite: bool):
         self._path, self._is_csv = path, path.suffix.lower() == ".csv"
         if not self._is_csv and path.suffix.lower() != ".jsonl":
             raise InputError(f"{path}: results go to a .jsonl or a .csv file")
@@ -31,6 +38,8 @@ class ResultsFile:
             raise InputError("--resume keeps the results and --overwrite drops them; pass only one")
         self._resume, self._overwrite = resume, overwrite
         self.statuses: dict[str, str] = {}
+        self._columns: tuple[str, ...] = _COLUMNS
+        self._options, self._earlier_options = options, set[str]()
 
     def __enter__(self) -> ResultsFile:
         with contextlib.ExitStack() as on_failure:
@@ -43,6 +52,9 @@ class ResultsFile:
                 raise self._unwritable(error) from None
             if self._is_csv and not self._file.seek(0, os.SEEK_END):
                 self._append(_HEADER)
+            for other in sorted(self._earlier_options - {_json(self._options)}):
+                message = f"{self._path} has rows with the options {other}, and now gets others"
+                warnings.warn(f"{message}: {_json(self._options)}", JadcopWarning, stacklevel=2)
             on_failure.pop_all()
         return self
 
@@ -52,9 +64,10 @@ class ResultsFile:
     def write(self, row: JsonObject) -> None:
         """`row` starts with `file`, which holds no line break."""
         sys.set_int_max_str_digits(0)
+        row = {**row, "options": self._options}
         if self._is_csv:
             line = io.StringIO()
-            csv.writer(line, lineterminator="\n").writerow(_cell(row.get(c)) for c in _COLUMNS)
+            csv.writer(line, lineterminator="\n").writerow(_cell(row.get(c)) for c in self._columns)
             text = line.getvalue()
         else:
             text = _json(row) + "\n"
@@ -102,14 +115,17 @@ class ResultsFile:
 
     def _read(self, number: int, line: bytes) -> None:
         if self._is_csv and number == 1:
-            if line + b"\n" != _HEADER:
+            self._columns = tuple(line.decode().split(","))
+            if self._columns not in (_FIRST_COLUMNS, _COLUMNS):
                 raise ValueError
         elif self._is_csv and line:
             csv.field_size_limit(max(csv.field_size_limit(), len(line)))
-            row = dict(zip(_COLUMNS, next(csv.reader([line.decode()])), strict=True))
+            row = dict(zip(self._columns, next(csv.reader([line.decode()])), strict=True))
             self.statuses[row["file"].removeprefix("'")] = row["status"]
+            self._earlier_options.update(filter(None, [row.get("options")]))
         elif line:
-            row = json.loads(line, parse_int=str)
+            row = json.loads(line, parse_int=lambda digits: int(Decimal(digits)))
+            self._earlier_options.update([_json(row["options"])] if "options" in row else [])
             self.statuses[os.fspath(row["file"])] = str(row["status"])
 
     def _foreign(self, number: int) -> InputError:

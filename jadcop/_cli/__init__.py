@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 import io
-import os
 import sys
 import warnings
 from collections.abc import Callable
 
 import click
 
-from jadcop._cli import batch, compare, convert, generate, solve
+from jadcop._cli import batch, compare, convert, generate, questions, solve
 from jadcop._cli.commands import command
-from jadcop._cli.output import BAD_INPUT, STOPPED, complain
+from jadcop._cli.output import BAD_INPUT, STOPPED, complain, give_up_output
 from jadcop._errors import JadcopError, LimitError
 
 _COMMANDS: tuple[Callable[..., None], ...] = (
     solve.solve,
     solve.plan,
+    questions.solutions,
+    questions.min_marginals,
+    questions.marginals,
+    questions.conflict,
     compare.compare,
     batch.batch,
     generate.generate,
@@ -40,7 +44,8 @@ def app() -> None:
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+    say_once = functools.cache(complain)
+    warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
     try:
         app(prog_name="jadcop", standalone_mode=False)
     except click.ClickException as error:
@@ -55,6 +60,13 @@ def main() -> None:
     except MemoryError:
         complain("error: out of memory; pass a lower --memory-limit")
         sys.exit(STOPPED)
-    except BrokenPipeError:
-        # The reader has what it wanted; without this, Python complains again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        complain(
+            f"error: {error.filename or 'cannot go on'}: {str(error.strerror or error).lower()}"
+        )
+        sys.exit(BAD_INPUT)
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            give_up_output(BrokenPipeError())

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import json
 import sys
+import zlib
 from collections import Counter
 from pathlib import Path
 from typing import Annotated
 
+from jadcop._cli import flags
+from jadcop._cli.assignments import Fixing, Hinting
 from jadcop._cli.cluster import Cluster, executor_for
-from jadcop._cli.commands import Argument, Flag
-from jadcop._cli.flags import Limits, Method, Reading
-from jadcop._cli.output import BAD_INPUT, STOPPED, complain, print_text
+from jadcop._cli.commands import Argument, Flag, Given
+from jadcop._cli.flags import AsJson, Limits, Method, Reading
+from jadcop._cli.output import BAD_INPUT, STOPPED, complain, print_json, print_text
 
 
 def batch(
@@ -22,7 +26,10 @@ def batch(
     reading: Reading,
     method: Method,
     limits: Limits,
+    fixing: Fixing,
+    hinting: Hinting,
     cluster: Cluster,
+    as_json: AsJson = False,
     resume: Annotated[
         bool, Flag(None, "Skip the files that have a row already.", ("--resume",))
     ] = False,
@@ -35,11 +42,12 @@ def batch(
     from jadcop._batch.mixed import check_batch_options
     from jadcop._batch.results_file import ResultsFile
 
-    results = ResultsFile(out, resume=resume, overwrite=overwrite)
+    given = {**method, **limits, **hinting, "fix": fixing["fix"]}
+    reading = {**reading, "evidence": fixing["evidence"]}
+    results = ResultsFile(out, _changed(given), resume=resume, overwrite=overwrite)
     paths = problem_files(sources, out)
     with executor_for(**cluster) as executor:
-        given = {**method, **limits, "executor": executor}
-        options = check_batch_options(given)
+        options = check_batch_options({**given, "executor": executor})
         # Opened last, so that a mistake in the flags leaves earlier results as they are.
         with results:
             try:
@@ -48,6 +56,19 @@ def batch(
                 complain(f"stopped after {len(results.statuses):,} rows; --resume goes on")
                 sys.exit(STOPPED)
     counts = Counter(results.statuses.values())
-    print_text(f"{out}: " + ", ".join(f"{n:,} {status}" for status, n in counts.most_common()))
+    if as_json:
+        print_json({"out": str(out), "statuses": counts})
+    else:
+        print_text(f"{out}: " + ", ".join(f"{n:,} {status}" for status, n in counts.most_common()))
     if counts["error"] or counts["limit"]:
         sys.exit(BAD_INPUT if counts["error"] else STOPPED)
+
+
+def _changed(given: Given) -> Given:
+    """The options that are not at their defaults. A long one is given by its checksum."""
+    defaults, changed = flags.method() | flags.limits(), {}
+    for name, value in given.items():
+        if value != defaults.get(name) and value != {}:
+            text = json.dumps(value)
+            changed[name] = value if len(text) < 200 else f"crc32 {zlib.crc32(text.encode()):08x}"
+    return changed

@@ -9,11 +9,14 @@ from __future__ import annotations
 import inspect
 import itertools
 import typing
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
+
+from jadcop._cli.output import complain
 
 # What the flags of a group come to: keywords for a function of the Python API.
 Given = dict[str, Any]
@@ -41,6 +44,13 @@ class _Option(click.Option):
 
 
 class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+        for own, count in given.items():
+            if count > 1 and isinstance(own, click.Option) and not (own.multiple or own.is_flag):
+                complain(f"warning: {own.opts[0]} is given {count} times, and only the last counts")
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         def panel(own: click.Parameter) -> str:
             return getattr(own, "panel", "Options")

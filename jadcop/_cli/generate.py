@@ -10,7 +10,7 @@ from typing import Annotated
 import jadcop
 from jadcop import generators
 from jadcop._cli.commands import Argument, Flag, Given
-from jadcop._cli.convert import OutputFormat
+from jadcop._cli.convert import OutputFormat, write_problem
 
 _FAMILIES: dict[str, Callable[..., jadcop.Problem]] = {
     "random": generators.random_adcop,
@@ -72,4 +72,4 @@ def generate(
 
     FAMILY is random, scale-free, grid or max-dcsp.
     """
-    jadcop.save(generated(family, given, seed), out, format=to)
+    write_problem(generated(family, given, seed), out, to)

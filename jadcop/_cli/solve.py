@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Annotated
 
 import jadcop
-from jadcop._algorithms import ALGORITHMS, check_options
+from jadcop._algorithms import ALGORITHMS, settled_options
+from jadcop._cli.assignments import Fixing, Hinting
 from jadcop._cli.cluster import Cluster, executor_for
 from jadcop._cli.commands import Flag, Given
 from jadcop._cli.flags import AsJson, Files, Limits, Method, Reading
@@ -18,7 +19,7 @@ from jadcop._plots import check_file, choose_kind, save
 PlotFile = Annotated[Path | None, Flag("FILE", "Draw a picture: .png, .svg or .pdf.", ("--plot",))]
 Picture = Annotated[
     str | None,
-    Flag("KIND", "What --plot draws: tree, graph, steps, agents or, once solved, values."),
+    Flag("KIND", "What --plot draws: tree, graph, steps, agents; once solved, values or history."),
 ]
 
 
@@ -27,6 +28,8 @@ def solve(
     reading: Reading,
     method: Method,
     limits: Limits,
+    fixing: Fixing,
+    hinting: Hinting,
     cluster: Cluster,
     as_json: AsJson = False,
     trace: Annotated[
@@ -42,9 +45,11 @@ def solve(
     """
     if trace is not None and trace.resolve() in [Path(file).resolve() for file in files]:
         raise jadcop.InputError(f"--trace would overwrite the problem file {trace}")
-    options = {**method, **limits, "trace": trace}
-    kind = _checked_picture(plot, picture, ("tree", "graph", "steps", "agents", "values"), options)
-    problem = jadcop.load(files, **reading)
+    options = {**method, **limits, **hinting, "fix": fixing["fix"], "trace": trace}
+    kind = _checked_picture(
+        plot, picture, ("tree", "graph", "steps", "agents", "values", "history"), options
+    )
+    problem = jadcop.load(files, **reading, evidence=fixing["evidence"])
     try:
         with executor_for(**cluster) as executor:
             result = jadcop.solve(problem, **options, executor=executor)
@@ -69,14 +74,15 @@ def plan(
     reading: Reading,
     method: Method,
     limits: Limits,
+    fixing: Fixing,
     as_json: AsJson = False,
     plot: PlotFile = None,
     picture: Picture = None,
 ) -> None:
     """Say what a solve will cost, without solving."""
-    options = {**method, **limits}
+    options = {**method, **limits, "fix": fixing["fix"]}
     kind = _checked_picture(plot, picture, ("tree", "steps", "agents", "graph"), options)
-    planned = jadcop.plan(jadcop.load(files, **reading), **options)
+    planned = jadcop.plan(jadcop.load(files, **reading, evidence=fixing["evidence"]), **options)
     if as_json:
         print_json(planned.to_dict())
     else:
@@ -94,7 +100,11 @@ def _checked_picture(
         return None
     check_file(plot)
     check_destination(plot)
-    return choose_kind(picture, kinds, ALGORITHMS[check_options(options).algorithm].has_tree)
+    algorithm = ALGORITHMS[settled_options(options).algorithm]
+    lacking = {"search": ("steps", "history"), "local": ("steps",)}.get(
+        algorithm.family, ("history",)
+    )
+    return choose_kind(picture, [own for own in kinds if own not in lacking], algorithm.has_tree)
 
 
 def _plot_result(
@@ -108,7 +118,7 @@ def _plot_result(
         complain(f"warning: the solve stopped before it had a plan, so {path} is not drawn")
     elif kind == "graph":
         save(jadcop.draw(problem, assignment=result.assignment), path)
-    elif kind in ("agents", "values"):
+    elif kind in ("agents", "values", "history"):
         save(jadcop.draw(result, kind), path)
     else:
         # A result does not keep its plan, but its tree leads to the same one.

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from einsum_plans._backend import SEARCHES, OutOfTime, Watch, cost_model
-from jadcop._algorithms import check_options
+from jadcop._algorithms import settled_options
 from jadcop._blueprint import PRUNED, Blueprint, blueprint_for
 from jadcop._compare.problems import Source
 from jadcop._compare.strategies import PARAMETERS, Strategy
@@ -17,7 +17,7 @@ from jadcop._errors import InputError, JadcopError, LimitError, engine_errors
 from jadcop._model.options import DEFAULT_KMB, Keywords
 from jadcop._model.problem import Problem
 from jadcop._model.result import JsonObject, finite_or_none
-from jadcop._solve import solve
+from jadcop._solve import solve_with
 
 INTERRUPTED = "interrupted"
 _REASONS = {
@@ -104,7 +104,7 @@ def _plan(problem: Problem, options: dict[str, Any], row: JsonObject) -> Bluepri
         if options["tree"] is None:
             raise InputError("the tree function returned None, not a map from child to parent")
     with engine_errors():
-        plan = blueprint_for(problem, check_options(options), watch)
+        plan = blueprint_for(problem, settled_options(options), watch)
     watch.tick()
     row |= {"status": "planned", "planning_seconds": time.perf_counter() - start}
     row |= {"kmb": plan.kmb or _searched_kmb(options), **plan.metrics.to_dict()}
@@ -139,7 +139,7 @@ def _measure(problem: Problem, options: dict[str, Any], plan: Blueprint, row: Js
         options["order"] = plan.order
     with cold_start() as compiling:
         start = time.perf_counter()
-        result = solve(problem, **options, progress=False)
+        result = solve_with(problem, settled_options({**options, "progress": False}))
         seconds = time.perf_counter() - start
     row |= {"status": result.status, "cost": result.cost, "bound": result.to_dict()["bound"]}
     if result.history is not None:

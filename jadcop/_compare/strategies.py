@@ -62,6 +62,11 @@ def strategies(given: Keywords) -> list[Strategy]:
     for choices in itertools.product(*axes.values()):
         effective = _effective(dict(zip(axes, choices, strict=True)))
         found.setdefault(tuple((name, c.shown) for name, c in effective.items()), effective)
+    for name in (_algorithms.PARAMETERS & asked.keys()).difference(*found.values()):
+        if any(choice.value for choice in axes[name]):
+            _algorithms.warn_of_idle(
+                name, dict.fromkeys(c["algorithm"].shown for c in found.values())
+            )
     varied = [
         name for name in axes if len({c[name].shown for c in found.values() if name in c}) > 1
     ]
@@ -158,7 +163,7 @@ def _effective(chosen: dict[str, _Choice]) -> dict[str, _Choice]:
     """The choices that act on the algorithm, with `auto` settled where the options settle it."""
     algorithm = chosen.pop("algorithm").value
     options = {name: choice.value for name, choice in chosen.items()} if algorithm == "auto" else {}
-    algorithm = _algorithms.check_options({"algorithm": algorithm, **options}).algorithm
+    algorithm = _algorithms.settled_options({"algorithm": algorithm, **options}).algorithm
     idle = _algorithms.PARAMETERS - _algorithms.ALGORITHMS[algorithm].parameters
     kept = {name: choice for name, choice in chosen.items() if name not in idle}
     return {"algorithm": _Choice(algorithm, algorithm), **kept}

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 from jadcop._distributed.shapes import Shape
 from jadcop._distributed.trees import PseudoTree, constraint_graph, depth_first
+from jadcop._distributed.trees.pseudo_tree import Graph
 from jadcop._model.problem import Problem
 
 
@@ -40,16 +42,23 @@ class Model:
         self._numbers = {name: node for node, name in enumerate(self.names)}
         self._mirrors: dict[tuple[int, str], int] = {}
         scopes = [tuple(self._numbers[name] for name in cost.scope) for cost in problem.costs]
-        self.graph = constraint_graph(self.variable_count, scopes)
+        self._scopes = scopes
         for scope, cost in zip(scopes, problem.costs, strict=True):
             if mirrored and cost.owner is not None:
                 scope = tuple(self._mirror(variable, cost.owner) for variable in scope)
             self._add_source(scope, cost.owner)
         for mirror, original in self.originals.items():
             self._add_source((original, mirror), None)
+
+    @cached_property
+    def graph(self) -> Graph:
+        return constraint_graph(self.variable_count, self._scopes)
+
+    @cached_property
+    def node_graph(self) -> Graph:
         links = [source.variables for source in self.sources]
         links += [(node, other) for node, scope in self.stand_ins.items() for other in scope]
-        self.node_graph = constraint_graph(len(self.names), links)
+        return constraint_graph(len(self.names), links)
 
     def extend(self, tree: PseudoTree, attach_stand_ins: bool) -> PseudoTree:
         """A tree over all nodes that follows one over the problem's variables."""

@@ -11,7 +11,7 @@ from jadcop._errors import InputError
 from jadcop._formats import registry
 from jadcop._formats.common import files, limits
 from jadcop._formats.common.messages import Place, collected_warnings, warn
-from jadcop._model.problem import Problem
+from jadcop._model.problem import Problem, unhidden
 
 __all__ = ["files_at", "is_problem_file", "load", "save"]
 
@@ -22,11 +22,13 @@ def load(
     format: str | None = None,
     allow_code: bool = False,
     encoding: str | None = None,
+    evidence: bool = True,
 ) -> Problem:
     """Read a problem from a file, from "-" (standard input), or from several YAML files.
 
     The format is told by content and extension unless `format` names it.
     `allow_code` lets a YAML file run any Python it holds: pass it only for files you trust.
+    With `evidence`, a uai file gets that of the .evid file beside it, and a warning says so.
     """
     paths = list(source) if isinstance(source, Sequence) and not isinstance(source, str) else []
     if isinstance(source, str | os.PathLike):
@@ -43,7 +45,8 @@ def load(
         if formats[0].name == "yaml":
             return formats[0].read(texts, allow_code)
         with Place(texts[0].name):
-            return formats[0].read(texts[0])
+            is_uai = formats[0].name in ("uai", "lg")
+            return formats[0].read(texts[0], *[evidence] * is_uai)
 
 
 def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -> None:
@@ -60,7 +63,13 @@ def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -
             raise InputError(f"the extension names no format; pass --to ({known})")
         if format is None:
             format = "json" if to_output else files.extension(path)[1:]
-        text = registry.named(format, "write").write(problem)
+        writer = registry.named(format, "write")
+        if writer.name != "json" and unhidden(problem) is not problem:
+            warn(
+                "the counters of its global constraints become ordinary variables; JSON hides them"
+            )
+            problem = unhidden(problem)
+        text = writer.write(problem)
         # Only a lone surrogate needs the handler, which spells it as JSON does.
         data = text.encode("utf-8", "backslashreplace")
         if len(data) > limits.FILE_BYTES:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from jadcop._errors import InputError
-from jadcop._model.problem import Problem
+from jadcop._model.problem import Problem, unhidden
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -84,6 +84,7 @@ def to_networkx(problem: Problem) -> nx.MultiGraph:
     """
     import networkx as nx
 
+    problem = unhidden(problem)
     others: list[dict[str, Any]] = []
     graph: nx.MultiGraph = nx.MultiGraph(
         name=problem.name, objective=problem.objective, bound=problem.bound, costs=others

@@ -7,6 +7,7 @@ import functools
 import itertools
 import json
 import math
+import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -17,9 +18,9 @@ from jadcop._formats.common import limits
 from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.domains import Domain
 from jadcop._formats.common.files import TextFile
-from jadcop._formats.common.messages import Place, quoted, warn
+from jadcop._formats.common.messages import Place, ignored, near_miss, quoted, warn
 from jadcop._formats.common.numbers import FLOAT_EXACT, exact_array, number, plain
-from jadcop._model.problem import Problem
+from jadcop._model.problem import Problem, unhidden
 
 VERSION = 1
 
@@ -51,12 +52,13 @@ def read(file: TextFile) -> Problem:
     if not _add_at_once(builder, costs):
         for index, entry in enumerate(costs):
             with Place(place := f"costs[{index}]"):
-                _check_keys(entry, "scope owner table")
+                _check_keys(entry, "scope owner table name")
                 scope = _field(entry, "scope", list)
                 if not all(isinstance(name, str) for name in scope):
                     raise InputError('"scope" must list the names of variables')
                 table = functools.partial(_table, entry.get("table"), builder.shape(scope))
-                builder.add_cost(place, scope, table, _optional_text(entry, "owner"))
+                owner, called = (_optional_text(entry, key) for key in ("owner", "name"))
+                builder.add_cost(place, scope, table, owner, called)
     return builder.finish()
 
 
@@ -64,10 +66,12 @@ def _add_variables(builder: Builder, entries: list[Parsed]) -> None:
     ranges = functools.cache(lambda size: Domain([range(size)]))
     for index, entry in enumerate(entries):
         with Place(f"variables[{index}]"):
-            _check_keys(entry, "name values agent")
+            _check_keys(entry, "name values agent hidden")
             values = entry.get("values")
             domain = ranges(values) if type(values) is int else Domain([read_values(values)])
             builder.add_variable(_field(entry, "name", str), domain, _optional_text(entry, "agent"))
+            if entry.get("hidden") is True:
+                builder.hidden.append(entry["name"])
 
 
 def _add_at_once(builder: Builder, costs: list[Parsed]) -> bool:
@@ -77,9 +81,10 @@ def _add_at_once(builder: Builder, costs: list[Parsed]) -> bool:
     alike = collections.defaultdict(list)
     forbidden = math.inf if builder.problem.objective == "min" else -math.inf
     try:
-        if not {"scope", "owner", "table"}.issuperset(itertools.chain.from_iterable(costs)):
+        if not {"scope", "owner", "table", "name"}.issuperset(itertools.chain.from_iterable(costs)):
             return False
         listed, owners = [cost["scope"] for cost in costs], [cost.get("owner") for cost in costs]
+        called = [cost.get("name") for cost in costs]
         scopes = [tuple(map(names.__getitem__, scope)) for scope in listed]
         for at, scope in enumerate(scopes):
             alike[tuple(map(sizes.__getitem__, scope))].append(at)
@@ -88,7 +93,7 @@ def _add_at_once(builder: Builder, costs: list[Parsed]) -> bool:
             not builder.has_room_for(entries)
             or max(map(len, alike), default=0) > limits.ARITY
             or not {list}.issuperset(map(type, listed))
-            or not {str, type(None)}.issuperset(map(type, owners))
+            or not {str, type(None)}.issuperset(map(type, owners + called))
             or "" in owners
             or sum(map(len, map(set, scopes))) < sum(map(len, scopes))
         ):
@@ -100,7 +105,7 @@ def _add_at_once(builder: Builder, costs: list[Parsed]) -> bool:
                 tables[at] = table
     except (LookupError, TypeError, AttributeError, OverflowError, InputError):
         return False
-    builder.add_costs(scopes, entries, lambda: tables, owners)
+    builder.add_costs(scopes, entries, lambda: tables, owners, called)
     return True
 
 
@@ -114,10 +119,12 @@ def write(problem: Problem) -> str:
     }
     variables = [
         {"name": name, "agent": variable.agent, "values": spell_values(variable.values)}
-        for name, variable in problem.variables.items()
+        | ({} if name in problem.variables else {"hidden": True})
+        for name, variable in unhidden(problem).variables.items()
     ]
     costs = [
-        {"scope": cost.scope, "owner": cost.owner, "table": _nested(cost.table)}
+        ({} if cost.name is None else {"name": str(cost.name)})
+        | {"scope": cost.scope, "owner": cost.owner, "table": _nested(cost.table)}
         for cost in problem.costs
     ]
     dump = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
@@ -133,7 +140,7 @@ def parse(text: str) -> Parsed:
         # Infinity and NaN become text, so a float that is infinite can only have overflowed.
         return json.loads(text, object_pairs_hook=_object, parse_constant=str)
     except json.JSONDecodeError as error:
-        cause = "the file ends early" if error.pos >= len(text.rstrip()) else error.msg
+        cause = _cause(text[: error.pos].rstrip(), text[error.pos :].strip()) or error.msg
         raise InputError(
             f"line {error.lineno}, column {error.colno}: not valid JSON: {cause}"
         ) from None
@@ -141,6 +148,21 @@ def parse(text: str) -> Parsed:
         raise
     except ValueError:
         raise InputError("a number has too many digits") from None
+
+
+def _cause(before: str, after: str) -> str | None:
+    """The slips of those who write JSON as if it were JavaScript or Python."""
+    if not after:
+        return "the file ends early"
+    if after.startswith(("//", "/*", "#")):
+        return "JSON has no comments; remove this one"
+    if re.match(r",\s*+[\]}]", before[-1:] + after[:80]) or re.match(r",\s*+[\]}]", after):
+        return "JSON allows no comma after the last item; remove it"
+    if after.startswith("'") or (before.endswith(("{", ",")) and re.match(r"\w++\s*+:", after)):
+        return "names and text need double quotes"
+    if after.startswith(("True", "False", "None", "inf", "-inf")):
+        return 'write true, false, null, "inf" or "-inf"'
+    return None
 
 
 def read_values(values: Parsed) -> Sequence[Hashable]:
@@ -185,7 +207,8 @@ def _check_keys(entry: Parsed, known: str) -> None:
     if not isinstance(entry, dict):
         raise InputError(f"expected an object, not {quoted(entry)}")
     for key in sorted(entry.keys() - known.split()):
-        warn(f"the unknown key {quoted(key)} is ignored")
+        swapped = {"agent": "owner", "owner": "agent"}.get(key, key)
+        ignored("unknown key", key, near_miss(swapped, tuple(known.split())))
 
 
 def _field(entry: dict[str, Parsed], key: str, kind: type) -> Parsed:

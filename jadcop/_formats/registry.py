@@ -13,6 +13,7 @@ from jadcop._model.problem import Problem
 
 _COMMENTS = r"\A(?:\s*+(?:#|//).*+)*+\s*+"
 _CFN = r"[{\[](?s:.*?\bmustbe\b|[^=]{0,200}?[<>]-?[\d.]++[\s\",]*+[}\]])"
+_UAI = _COMMENTS + r"(?i:MARKOV|BAYES)(?:\s++#.*+)*+\s++\d"
 _YAML = r"""(?m)^(?:domains|variables|objective) *+:|"domains" *+:"""
 
 
@@ -39,8 +40,9 @@ FORMATS = (
     Format("xml", "xml.reader.read", "xml.writer.write", r"\A\s*+<(?:\?|!|instance\b)"),
     Format("xcsp", "xml.reader.read", "xml.writer.write_xcsp"),
     Format("xdiscsp", "xml.reader.read", "xml.writer.write_xdiscsp"),
-    Format("json", "json.read", "json.write", r'\A\s*+\{(?s:.*?)"format"\s*+:\s*+"jadcop"'),
-    Format("uai", "uai.read", None, _COMMENTS + r"(?i:MARKOV|BAYES)\s++\d"),
+    Format("json", "json.read", "json.write", _COMMENTS + r'\{(?s:.*?)"format"\s*+:\s*+"jadcop"'),
+    Format("uai", "uai.reader.read", None, _UAI),
+    Format("lg", "uai.reader.read_logarithms", None, _UAI),
     Format("cfn", "cfn.reader.read", None, _COMMENTS + _CFN),
     Format(
         "wcsp", "wcsp.reader.read", "wcsp.writer.write", _COMMENTS + r"[^\s:]++(?:[ \t]++\d++){4}\s"

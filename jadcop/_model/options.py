@@ -7,7 +7,7 @@ import inspect
 import math
 import numbers
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeVar
 
@@ -47,6 +47,8 @@ class Options:
     seed: int = 0
     rounds: int = 200
     progress: bool | None = None
+    fix: Mapping[str, Hashable] | None = None
+    hint: Mapping[str, Hashable] | None = None
 
 
 def refuses_unknown_options(
@@ -88,6 +90,11 @@ def options_from(keywords: Keywords) -> Options:
         isinstance(values["cache"], str | os.PathLike) and values["cache"]
     ):
         raise InputError(f"cache must be the path of a folder, not {values['cache']!r}")
+    for name in ("fix", "hint"):
+        if not isinstance(own := values.get(name, {}), Mapping):
+            raise InputError(f"{name} must map variables to values, not {own!r:.60}")
+    if "simulate" in values:
+        values["simulate"] = bool(values["simulate"])
     if values.get("trace"):
         values["simulate"] = True
     return Options(**values)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
 import numbers
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -36,11 +38,13 @@ class Cost:
 
     The table is int64, float64, or Python objects where neither holds its integers exactly.
     A forbidden entry is +inf when minimising and -inf when maximising.
+    `name` is what its file calls it, if anything.
     """
 
     scope: tuple[str, ...]
     table: np.ndarray
     owner: str | None
+    name: str | None = None
 
 
 class Problem:
@@ -60,6 +64,8 @@ class Problem:
         self._variables: dict[str, Variable] = {}
         self._costs: list[Cost] = []
         self._integral = True
+        # Counters and states that a reader added, each with the table that determines it.
+        self._hidden: dict[str, tuple[Variable, int]] = {}
 
     @property
     def objective(self) -> str:
@@ -97,7 +103,7 @@ class Problem:
         _check_name("a variable's name", name)
         if agent is not None:
             _check_name(f"the agent of variable {name!r}", agent)
-        if name in self._variables:
+        if name in self._variables or name in self._hidden:
             raise InputError(f"variable {name!r} is defined twice")
         self._variables[name] = Variable(name, _domain(name, values), agent or name)
 
@@ -106,17 +112,20 @@ class Problem:
         scope: str | Iterable[str],
         table: ArrayLike | Callable[..., float],
         owner: str | None = None,
+        *,
+        name: str | None = None,
     ) -> None:
         """Add a table: an array in scope order, or a function of the scope's values.
 
         `inf` forbids a combination, and so does `-inf` when maximising.
         `owner` is the agent that keeps the table private; None makes it public.
+        `name` is for the reports that point at a table.
         """
         names = self._scope(scope)
         place = f"the cost on ({', '.join(names)})"
         if owner is not None:
             _check_name(f"the owner of {place}", owner)
-        domains = [self._variables[name].values for name in names]
+        domains = [self._variables[own].values for own in names]
         shape = tuple(map(len, domains))
         if math.prod(shape) > MAX_TABLE_ENTRIES:
             raise InputError(
@@ -136,7 +145,7 @@ class Problem:
             self._check_infinities(place, array)
             self._integral = self._integral and is_integral(array)
         array.flags.writeable = False
-        self._costs.append(Cost(names, array, owner))
+        self._costs.append(Cost(names, array, owner, name))
 
     def cost(self, assignment: Mapping[str, Hashable]) -> float:
         """The total of all tables at `assignment`; inf (-inf when maximising) if it is infeasible.
@@ -156,7 +165,7 @@ class Problem:
                 raise InputError(
                     f"{assignment[name]!r} is not a value of variable {name!r}"
                 ) from None
-        return total_at(self, index)
+        return total_at(self, with_hidden(self, index))
 
     def __repr__(self) -> str:
         private = sum(cost.owner is not None for cost in self._costs)
@@ -209,12 +218,52 @@ def add_checked(
     scopes: Iterable[tuple[str, ...]],
     tables: Sequence[np.ndarray],
     owners: Iterable[str | None],
+    names: Iterable[str | None],
 ) -> None:
     """Add tables that a reader has checked together, and that are already as `Cost` describes."""
-    problem._costs += map(Cost, scopes, tables, owners)
+    problem._costs += map(Cost, scopes, tables, owners, names)
     reals = [table for table in tables if table.dtype.kind == "f"]
     if problem._integral and reals:
         problem._integral = is_integral(np.concatenate(reals, axis=None))
+
+
+def hide(problem: Problem, names: Iterable[str]) -> None:
+    """The first table on each must allow it one value at most, given the variables before it."""
+    waiting = set(names)
+    for at, cost in enumerate(problem._costs if waiting else ()):
+        for name in (own := waiting.intersection(cost.scope)):
+            allowed = np.sum(abs(cost.table) != math.inf, axis=cost.scope.index(name))
+            if len(own) > 1 or np.any(allowed > 1):
+                raise InputError(f"the first table on {name!r} must determine it, as it is hidden")
+            problem._hidden[name] = problem._variables.pop(name), at
+        waiting -= own
+    for name in waiting:
+        raise InputError(f"the hidden variable {name!r} has no table")
+
+
+def unhidden(problem: Problem) -> Problem:
+    """The problem as algorithms and writers need it, with its hidden variables as ordinary ones."""
+    if not problem._hidden:
+        return problem
+    hidden = {name: variable for name, (variable, _) in problem._hidden.items()}
+    return rebuilt(problem, problem._variables | hidden, problem._costs)
+
+
+def rebuilt(problem: Problem, variables: dict[str, Variable], costs: Iterable[Cost]) -> Problem:
+    other = copy.copy(problem)
+    other._variables, other._costs, other._hidden = variables, list(costs), {}
+    return other
+
+
+def with_hidden(problem: Problem, index: Mapping[str, int]) -> dict[str, int]:
+    """The positions, with those of the hidden variables that follow from them."""
+    found = dict(index)
+    for name, (_, at) in problem._hidden.items():
+        cost = problem._costs[at]
+        if all(other in found or other == name for other in cost.scope):
+            row = cost.table[tuple(found.get(other, slice(None)) for other in cost.scope)]
+            found[name] = int(np.argmin(abs(row)))
+    return found
 
 
 def sizes_of(problem: Problem) -> dict[str, int]:
@@ -228,11 +277,27 @@ def entries_at(problem: Problem, index: Mapping[str, int]) -> list[float]:
 
 
 def total_at(problem: Problem, index: Mapping[str, int]) -> float:
-    entries = entries_at(problem, index)
+    return total_of(problem, entries_at(problem, index))
+
+
+def total_of(problem: Problem, entries: Sequence[float]) -> float:
     if problem._forbidden in entries:
         return problem._forbidden
-    total = sum(map(int, entries)) if problem._integral else math.fsum(entries)
+    total = _sum(problem, entries)
     return total if problem._within_bound(total) else problem._forbidden
+
+
+def shares_of(problem: Problem, entries: Sequence[float]) -> dict[str, float]:
+    """What each agent's private tables add up to, given each table's entry."""
+    own = defaultdict(list)
+    for cost, entry in zip(problem._costs, entries, strict=True):
+        own[cost.owner].append(entry)
+    shares: dict[str, float] = dict.fromkeys(problem.agents, 0)
+    return shares | {owner: _sum(problem, listed) for owner, listed in own.items() if owner}
+
+
+def _sum(problem: Problem, entries: Iterable[float]) -> float:
+    return sum(map(int, entries)) if problem._integral else math.fsum(entries)
 
 
 def has_whole_costs(problem: Problem) -> bool:

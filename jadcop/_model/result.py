@@ -96,6 +96,7 @@ class Result:
     A local search proves nothing. Its status is "feasible", and `history` has each round's total.
 
     `cost` belongs to `assignment`; both are None if there is none. No assignment beats `bound`.
+    `agent_costs` has the total of each agent's private tables there; public ones are in no entry.
     `seconds` is the time that the solve took.
     """
 
@@ -110,6 +111,7 @@ class Result:
     reason: str | None = None
     history: tuple[float, ...] | None = field(default=None, repr=False)
     seconds: float = field(default=0.0, compare=False)
+    agent_costs: dict[str, float] | None = field(default=None, repr=False, compare=False)
 
     @property
     def gap(self) -> float | None:
@@ -132,11 +134,12 @@ class Result:
             "gap": self.gap,
             "reason": self.reason,
             "seconds": self.seconds,
+            "agent_costs": self.agent_costs,
             **({} if self.history is None else {"history": finite_or_none(self.history)}),
         }
 
     def __str__(self) -> str:
-        blocks = (result_rows(self), self._values(), self._figures())
+        blocks = (result_rows(self), self._values(), self._shares(), self._figures())
         return "\n\n".join(display.text_table(rows) for rows in blocks if rows)
 
     def _repr_html_(self) -> str:
@@ -145,19 +148,28 @@ class Result:
         if len(rows) > _MOST_UNFOLDED:
             values = display.html_folded("assignment", values)
         metrics = display.html_folded("metrics", display.html_table(self._figures()))
+        if shares := self._shares():
+            values += display.html_folded("agents", display.html_table(shares))
         return display.html_table(result_rows(self)) + values + metrics
+
+    def _shares(self) -> list[tuple[str, str]]:
+        """Nothing, if no agent has a private cost."""
+        shares = self.agent_costs if self.agent_costs and any(self.agent_costs.values()) else {}
+        return _some_rows(
+            ((f"share of {name}", _number(c)) for name, c in shares.items()), len(shares)
+        )
 
     def _figures(self) -> list[tuple[str, str]]:
         return [*metric_rows(self.metrics), ("seconds", f"{self.seconds:.3f}")]
 
     def _values(self) -> list[tuple[str, str]]:
         assignment = self.assignment or {}
-        values = [
-            (name, str(value)) for name, value in itertools.islice(assignment.items(), _MOST_SHOWN)
-        ]
-        if len(assignment) > _MOST_SHOWN:
-            values.append(("...", f"{len(assignment) - _MOST_SHOWN:,} more"))
-        return values
+        return _some_rows(((name, str(v)) for name, v in assignment.items()), len(assignment))
+
+
+def _some_rows(rows: Iterable[tuple[str, str]], count: int) -> list[tuple[str, str]]:
+    more = [("...", f"{count - _MOST_SHOWN:,} more")] * (count > _MOST_SHOWN)
+    return [*itertools.islice(rows, _MOST_SHOWN), *more]
 
 
 def finite_or_none(totals: Iterable[float]) -> list[float | None]:

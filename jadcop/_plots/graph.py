@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from einsum_plans._backend import Fitted
 from jadcop._blueprint import Blueprint
 from jadcop._errors import InputError
-from jadcop._model.problem import Problem
+from jadcop._model.problem import Problem, unhidden
 from jadcop._plots.canvas import BLUE, FAINT, PALETTE, Canvas, counted, short, text_width, tint
 from jadcop._plots.placement import place
 
@@ -82,7 +82,7 @@ def _structure(
             [(scope, None) for scope in thing.network.scopes],
             "",
         )
-    problem = thing.problem if isinstance(thing, Blueprint) else thing
+    problem = thing.problem if isinstance(thing, Blueprint) else unhidden(thing)
     agents: dict[Hashable, str | None] = {name: v.agent for name, v in problem.variables.items()}
     return agents, [(cost.scope, cost.owner) for cost in problem.costs], problem.name
 

@@ -100,9 +100,9 @@ def test_many_operands_and_many_labels():
         (lambda: einsum_plans.contract("a->", [1, math.nan]), "NaN"),
         (lambda: einsum_plans.contract("a->", np.float32([1, math.nan])), "NaN"),
         (lambda: einsum_plans.contract("a->", [1, -math.inf]), "-inf"),
-        (lambda: einsum_plans.contract("a,a->", [1], [1, 2]), "size 2"),
+        (lambda: einsum_plans.contract("a,a->", [1, 2, 3], [1, 2]), "size 2"),
         (lambda: einsum_plans.contract("a->z", [1]), "'z'"),
-        (lambda: einsum_plans.contract("...a->", [1]), "letters"),
+        (lambda: einsum_plans.contract("..a->", [1]), "labels"),
         (lambda: einsum_plans.contract("a->", [1], semiring="sum"), "max-plus"),
     ],
 )

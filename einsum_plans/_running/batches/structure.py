@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from einsum_plans._errors import PlanError
 from einsum_plans._tables.network import Label
-from einsum_plans._tables.numbers import as_table, is_integral
+from einsum_plans._tables.numbers import as_table, check_unmasked, is_integral
 from einsum_plans._tables.objective import Objective
 
 _FLOAT_EXACT = 2**53
@@ -98,6 +98,7 @@ class Structure:
 
     def _array(self, at: int, table: ArrayLike) -> np.ndarray:
         try:
+            check_unmasked(table)
             if hasattr(table, "dtype") and (array := np.asarray(table)).dtype.kind in "biuf":
                 return array
             array = as_table(table)

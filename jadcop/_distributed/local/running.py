@@ -5,8 +5,9 @@ from __future__ import annotations
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from statistics import fmean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,15 +35,22 @@ from jadcop._model.result import Metrics
 _BYTES = 48
 
 
+class Member(NamedTuple):
+    """One run. Its objective has the model's structure, and it starts from the hint's values."""
+
+    objective: Objective
+    seed: int
+    hint: Mapping[str, int]
+
+
 def run_rounds(
     rule: Rule,
     model: Model,
-    members: Sequence[tuple[Objective, int]],
+    members: Sequence[Member],
     options: Options,
     watch: Watch,
 ) -> list[Outcome]:
-    """Each member is an objective with the model's structure, and a seed."""
-    flat = _with_holders(model, members[0][0])
+    flat = _with_holders(model, members[0].objective)
     world = world_of(model, flat)
     read = len(world.ends.nodes) * world.is_value.shape[1]
     held, memory = _BYTES * (read + len(flat.entries)), options.hardware.memory
@@ -56,9 +64,9 @@ def run_rounds(
     watch.begin("searching", options.rounds * len(members))
     for first in range(0, len(members), at_once := memory // max(held, 1)):
         some = members[first : first + at_once]
-        states = [_first_state(rule, world, *member, first_memory) for member in some]
+        states = [_first_state(rule, world, member, first_memory) for member in some]
         states, totals, reason = _run(rounds, states, options, watch)
-        for (objective, _), state, own in zip(some, states, totals, strict=True):
+        for (objective, *_), state, own in zip(some, states, totals, strict=True):
             outcomes.append(_outcome(model, flat, objective, state, own, reason, held))
     return outcomes
 
@@ -115,7 +123,8 @@ def _lowest(objective: Objective) -> np.ndarray:
     return np.where(least < objective.encoded.numbers.infinity, least, 0).astype(float)
 
 
-def _first_state(rule: Rule, world: World, objective: Objective, seed: int, memory: tuple) -> State:
+def _first_state(rule: Rule, world: World, member: Member, memory: tuple) -> State:
+    objective, seed, hint = member
     flat, count = objective.flat, len(world.is_value)
     shifted = flat.entries.astype(float) - _lowest(objective).repeat(flat.counts)
     is_allowed = flat.entries < objective.encoded.numbers.infinity
@@ -134,7 +143,10 @@ def _first_state(rule: Rule, world: World, objective: Objective, seed: int, memo
         memory=tuple(map(np.copy, memory)),
     )
     values = (draws(Arrays(), state, 0) * world.is_value.sum(axis=1)).astype(np.int32)
-    return state._replace(values=values, best=values)
+    values[[objective.number[name] for name in hint]] = list(hint.values())
+    # A hint counts as a round, so that the answer is no worse than it.
+    least = state.entries[current(Arrays(), world, values)].sum() if hint else state.least
+    return state._replace(values=values, best=values, least=least)
 
 
 def _outcome(

@@ -12,6 +12,7 @@ import numpy as np
 
 from jadcop._errors import InputError
 from jadcop._formats.cfn import tree
+from jadcop._formats.cfn.parameters import TaggedParameters
 from jadcop._formats.cfn.tree import Group
 from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.domains import Domain
@@ -19,6 +20,8 @@ from jadcop._formats.common.files import TextFile
 from jadcop._formats.common.messages import Place, quoted
 from jadcop._formats.common.numbers import exact_array, integer, number
 from jadcop._formats.common.tables import dense
+from jadcop._formats.globals.automata import Target
+from jadcop._formats.globals.toulbar2 import add_global
 from jadcop._model.problem import Problem
 
 _SECTIONS = ("problem", "variables", "functions")
@@ -88,19 +91,40 @@ class _Reader:
             with Place(place):
                 fields = _fields(group)
                 scope = [self._variable(word) for word in _words(fields["scope"])]
-            functions.append((place, fields, scope))
+            functions.append((place, name or f"function {position}", fields, scope))
             by_name[name] = fields, scope
-        for place, fields, scope in functions:
+        for place, name, fields, scope in functions:
             with Place(place):
+                if "type" in fields:
+                    self._add_global(
+                        Target(self.builder, place, name, unit=10**self._decimals), fields, scope
+                    )
+                    continue
                 if isinstance(shared := fields["costs"], str):
-                    if shared not in by_name or isinstance(by_name[shared][0]["costs"], str):
+                    if shared not in by_name or isinstance(
+                        by_name[shared][0].get("costs", ""), str
+                    ):
                         raise InputError(f"{quoted(shared)} is not a function that lists costs")
                     if self.builder.shape(scope) != self.builder.shape(by_name[shared][1]):
                         raise InputError(f"it shares {quoted(shared)}, whose domain sizes differ")
                     table = self._table(*by_name[shared])
                 else:
                     table = self._table(fields, scope)
-                self.builder.add_cost(place, scope, table)
+                self.builder.add_cost(place, scope, table, name=name)
+
+    def _add_global(self, target: Target, fields: _Fields, scope: list[str]) -> None:
+        sign = 1 if self.builder.problem.objective == "min" else -1
+
+        def in_units(word: str) -> float:
+            cost = self._cost(word)
+            return math.inf if math.isinf(cost) else sign * round(Decimal(str(cost)) * target.unit)
+
+        items = fields.get("params", Group(0))
+        parameters = TaggedParameters(
+            [items] if isinstance(items, str) else items, in_units, self._variable
+        )
+        add_global(str(fields["type"]), scope, parameters, target)
+        parameters.finish()
 
     def _variable(self, word: str) -> str:
         if word.isdecimal() and integer(word) < len(self._names):
@@ -183,15 +207,15 @@ def _fields(function: Group) -> _Fields:
             tag = "costs" if "scope" in fields else "scope"
         else:
             tag = "defaultcost" if _is_numeric(item) or item.lower() == "inf" else "costs"
-        if tag == "costs" and isinstance(fields.get(tag), str):
+        if tag in ("costs", "params") and isinstance(fields.get("costs"), str):
             # An untagged name with parameters after it.
-            tag, item = "type", fields[tag]
-        if tag == "type":
-            raise InputError(f"the global function {quoted(item)} is not supported")
+            fields["type"] = fields.pop("costs")
+        if tag == "costs" and "type" in fields:
+            tag = "params"
         if tag in fields:
             raise InputError(f"it has more than one {tag}")
         fields[tag] = item
-    for tag in ("scope", "costs"):
+    for tag in ("scope", "type" if "type" in fields else "costs"):
         if tag not in fields:
             raise InputError(f"it has no {tag}")
     return fields

@@ -12,8 +12,10 @@ import numpy as np
 from jadcop._errors import InputError
 from jadcop._formats.common import limits
 from jadcop._formats.common.domains import Domain
-from jadcop._formats.common.messages import Place, quoted, warn
-from jadcop._model.problem import Problem, add_checked
+from jadcop._formats.common.messages import Place, near_miss, quoted, warn
+from jadcop._model.problem import Problem, add_checked, hide
+
+_MOST_STRANGERS = 20
 
 
 class Builder:
@@ -23,6 +25,9 @@ class Builder:
         self.problem = problem
         self.domains: dict[str, Domain] = {}
         self._watch_infinity = signed_infinity and problem.objective == "max"
+        self.hidden: list[str] = []
+        # Agents that the file lists, who are therefore no slips of the hand.
+        self.declared_agents: set[str] = set()
         self._pending: list[Callable[[], None]] = []
         self._listed_values = 0
         self._entries = 0
@@ -66,13 +71,16 @@ class Builder:
         scope: Sequence[str],
         make_table: Callable[[], np.ndarray],
         owner: str | None = None,
+        name: str | None = None,
     ) -> None:
-        """Reserve a table. `place` names it in messages from `finish`."""
+        """Reserve a table. `place` is for messages from `finish`, and `name` is the file's."""
         entries = math.prod(self.shape(scope))
         limits.check(entries, limits.TABLE_ENTRIES, "its table has {} entries")
         self._entries += entries
         limits.check(self._entries, limits.TABLE_ENTRIES, "the tables so far have {} entries")
-        self._pending.append(functools.partial(self._add_one, place, scope, make_table, owner))
+        self._pending.append(
+            functools.partial(self._add_one, place, scope, make_table, owner, name)
+        )
 
     def has_room_for(self, entries: int) -> bool:
         return self._entries + entries <= limits.TABLE_ENTRIES
@@ -83,20 +91,41 @@ class Builder:
         entries: int,
         make_tables: Callable[[], list[np.ndarray]],
         owners: Iterable[str | None] | None = None,
+        names: Iterable[str | None] | None = None,
     ) -> None:
         """Reserve tables that there is room for, and that are fit for `add_checked`."""
         self._entries += entries
         each = itertools.repeat(None) if owners is None else owners
-        self._pending.append(lambda: add_checked(self.problem, scopes, make_tables(), each))
+        named = itertools.repeat(None) if names is None else names
+        self._pending.append(lambda: add_checked(self.problem, scopes, make_tables(), each, named))
 
     def finish(self) -> Problem:
         self._pending.reverse()
         while self._pending:
             self._pending.pop()()
+        hide(self.problem, self.hidden)
+        self._check_owners()
         return self.problem
 
+    def _check_owners(self) -> None:
+        """An owner may have no variable; but one that is nearly another's name is likely a slip."""
+        if owners := {cost.owner: cost.name for cost in self.problem.costs if cost.owner}:
+            agents = {variable.agent for variable in self.problem.variables.values()}
+            strangers = sorted(owners.keys() - agents - self.declared_agents)
+            for owner in strangers[:_MOST_STRANGERS]:
+                if meant := near_miss(owner, tuple(sorted(agents))):
+                    table = f" of {quoted(owners[owner])}" if owners[owner] else ""
+                    warn(
+                        f"the owner {quoted(owner)}{table} has no variable; did you mean {meant!r}?"
+                    )
+
     def _add_one(
-        self, place: str, scope: Sequence[str], make: Callable[[], np.ndarray], owner: str | None
+        self,
+        place: str,
+        scope: Sequence[str],
+        make: Callable[[], np.ndarray],
+        owner: str | None,
+        called: str | None,
     ) -> None:
         with Place(place):
             table = make()
@@ -106,4 +135,4 @@ class Builder:
                 table = table[tuple(axes[distinct.index(name)] for name in scope)]
             if self._watch_infinity and np.any(table == math.inf):
                 warn("+infinity is read as forbidden; when maximising, write -infinity")
-            self.problem.add_cost(distinct, table, owner)
+            self.problem.add_cost(distinct, table, owner, name=called)

@@ -103,12 +103,17 @@ def write_atomically(path: PathLike, data: bytes) -> None:
 
 def write_output(data: bytes) -> None:
     """Write UTF-8 to standard output, whatever the terminal's encoding."""
-    if hasattr(sys.stdout, "buffer"):
+    try:
+        if hasattr(sys.stdout, "buffer"):
+            sys.stdout.flush()
+            sys.stdout.buffer.write(data)
+        else:
+            sys.stdout.write(data.decode())
         sys.stdout.flush()
-        sys.stdout.buffer.write(data)
-    else:
-        sys.stdout.write(data.decode())
-    sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"standard output: cannot write it: {_reason(error)}") from None
 
 
 def _replace(target: Path, data: bytes) -> None:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import difflib
+import functools
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextvars import ContextVar
@@ -47,6 +50,11 @@ def collected_warnings() -> Iterator[None]:
     outer = _pending.set(pending)
     try:
         yield
+    except InputError as error:
+        # A wrong guess at the encoding may be the true cause.
+        for guess in (message for message in pending if "--encoding" in message):
+            error.args = (f"{error} ({guess})",)
+        raise
     finally:
         _pending.reset(outer)
     for message, places in pending.items():
@@ -54,10 +62,32 @@ def collected_warnings() -> Iterator[None]:
         warnings.warn(f"{places[0]}{others}: {message}", JadcopWarning, stacklevel=4)
 
 
+@contextlib.contextmanager
+def unused() -> Iterator[None]:
+    """For a definition that nothing refers to, in which a mistake is only worth a warning."""
+    try:
+        yield
+    except InputError as error:
+        warn(f"nothing uses it, so its mistake is ignored: {error}")
+
+
 def quoted(value: object) -> str:
     """A value from a file, short enough for a one-line message."""
     text = repr(value)
     return text if len(text) <= 70 else text[:67] + "..."
+
+
+@functools.lru_cache(maxsize=256)
+def near_miss(word: str, known: tuple[str, ...]) -> str | None:
+    """What a slip of the hand may have meant. Words that differ in their digits are no slips."""
+    letters = re.sub(r"\d+", "#", word)
+    spellings = {own.lower(): own for own in known if re.sub(r"\d+", "#", own) != letters}
+    close = difflib.get_close_matches(word[:40].lower(), spellings, 1, 0.75)
+    return spellings[close[0]] if close else None
+
+
+def ignored(kind: str, key: str, meant: str | None) -> None:
+    warn(f"the {kind} {quoted(key)} is ignored" + (f"; did you mean {meant!r}?" if meant else ""))
 
 
 def some(names: Sequence[str]) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 
 from jadcop._errors import InputError
 from jadcop._formats.common import limits
-from jadcop._formats.common.messages import quoted
+from jadcop._formats.common.messages import quoted, warn
 from jadcop._formats.common.numbers import integer
 
 # The text is split a piece at a time, since a string for every token would take gigabytes.
@@ -21,14 +21,14 @@ NOT_WHOLE = np.iinfo(np.int64).min
 
 
 class Tokens:
-    """Tokens in order. Lines that start with `#` are comments.
+    """Tokens in order. A word that starts with `#` starts a comment.
 
     `numbers` has all of them as one array, for reading many at once. Where a token does not fit its
     type, it has NaN or `NOT_WHOLE`. `next` is the place of the first token that is still unread.
     """
 
     def __init__(self, text: str, kind: type[int] | type[float] = int):
-        self._text = re.sub(r"(?m)^[ \t]*+#.*", "", text) if "#" in text else text
+        self._text = re.sub(r"(?<!\S)#.*", "", text) if "#" in text else text
         self._spans = [piece.span() for piece in _PIECE.finditer(self._text)]
         parts = [_numbers(self._text[start:stop].split(), kind) for start, stop in self._spans]
         self._firsts = [0, *itertools.accumulate(map(len, parts))]
@@ -45,10 +45,7 @@ class Tokens:
         try:
             yield
         except InputError as error:
-            tokens = re.finditer(r"\S+", self._text)
-            blamed = next(itertools.islice(tokens, self._blamed, None), None)
-            line = self._text.count("\n", 0, blamed.start() if blamed else None) + 1
-            raise InputError(f"line {line}: {what}: {error}") from None
+            raise InputError(f"line {self._line()}: {what}: {error}") from None
 
     def words(self, count: int) -> list[str]:
         if count > len(self):
@@ -99,9 +96,16 @@ class Tokens:
         return scope
 
     def finish(self, declared: str) -> None:
+        """Other tools stop reading here too."""
         if len(self):
-            with self.reading(f"after {declared}"):
-                raise InputError(f"there is more data, starting with {quoted(self.words(1)[0])}")
+            (word,) = self.words(1)
+            warn(
+                f"line {self._line()}: the data after {declared} is ignored, from {quoted(word)} on"
+            )
+
+    def _line(self) -> int:
+        blamed = next(itertools.islice(re.finditer(r"\S+", self._text), self._blamed, None), None)
+        return self._text.count("\n", 0, blamed.start() if blamed else None) + 1
 
 
 def _numbers(words: list[str], kind: type[int] | type[float]) -> np.ndarray:

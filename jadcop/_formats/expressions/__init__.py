@@ -1,5 +1,6 @@
 """Cost functions written in Python, turned into tables without running them as code."""
 
+from jadcop._formats.expressions.growing import without_growth
 from jadcop._formats.expressions.scalars import Switch
 from jadcop._formats.expressions.syntax import check_known, check_safe, free_names, parse
 from jadcop._formats.expressions.tabulate import tabulate, tabulate_trusted
@@ -15,4 +16,5 @@ __all__ = [
     "parse",
     "tabulate",
     "tabulate_trusted",
+    "without_growth",
 ]

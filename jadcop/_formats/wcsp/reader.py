@@ -6,7 +6,9 @@ A run with a mistake is read one by one too, which finds its line.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,9 +20,11 @@ from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.files import TextFile
 from jadcop._formats.common.messages import quoted
 from jadcop._formats.common.numbered import Scopes
-from jadcop._formats.common.numbers import FLOAT_EXACT, number
+from jadcop._formats.common.numbers import FLOAT_EXACT, integer, number
 from jadcop._formats.common.tables import dense
 from jadcop._formats.common.tokens import Tokens
+from jadcop._formats.globals.automata import Target
+from jadcop._formats.globals.toulbar2 import Parameters, add_global
 from jadcop._model.problem import Problem
 
 _FEWEST_AT_ONCE = 4
@@ -58,7 +62,10 @@ def read(file: TextFile) -> Problem:
     names, done = list(builder.domains), 0
     while done < functions:
         firsts, stop = _plain_functions(tokens, functions - done)
-        if len(firsts) >= _FEWEST_AT_ONCE and _add_at_once(tokens, firsts, builder, names, sizes):
+        called = map("function {}".format, itertools.count(done + 1))
+        if len(firsts) >= _FEWEST_AT_ONCE and _add_at_once(
+            tokens, firsts, builder, names, sizes, called
+        ):
             tokens.next, done = stop, done + len(firsts)
             continue
         for index in range(done, done := done + max(len(firsts), 1)):
@@ -90,7 +97,12 @@ def _plain_functions(tokens: Tokens, most: int) -> tuple[np.ndarray, int]:
 
 
 def _add_at_once(
-    tokens: Tokens, firsts: np.ndarray, builder: Builder, names: list[str], sizes: np.ndarray
+    tokens: Tokens,
+    firsts: np.ndarray,
+    builder: Builder,
+    names: list[str],
+    sizes: np.ndarray,
+    called: Iterator[str],
 ) -> bool:
     """False if any of the functions has a mistake, or numbers that a float would round."""
     numbers, bound = tokens.numbers, builder.problem.bound
@@ -126,26 +138,60 @@ def _add_at_once(
         )
         return [pair[kind] for pair, kind in zip(both, is_real.tolist(), strict=True)]
 
-    builder.add_costs(scopes.named(names), entries, tables)
+    builder.add_costs(scopes.named(names), entries, tables, names=called)
     return True
 
 
 def _add_function(tokens: Tokens, builder: Builder, place: str, shared: list[_Listing]) -> None:
     arity, bound = tokens.integer(), builder.problem.bound
+    name = place.partition(" of ")[0]
+    if tokens.numbers[tokens.next + abs(arity) :][:1].tolist() == [-1]:
+        scope, top = (
+            list(map(str, tokens.integers(abs(arity) + 1)[:-1])),
+            math.inf if bound is None else bound,
+        )
+        target = Target(builder, place, name, top=top)
+        add_global(tokens.words(1)[0], scope, _Parameters(tokens, top), target)
+        return
     scope = list(map(str, tokens.scope(abs(arity), len(builder.domains))))
     shape = builder.shape(scope)
     listing = _listing(tokens, scope, shape, math.inf if bound is None else bound, shared)
     if arity < 0:
         shared.append(listing)
-    builder.add_cost(place, scope, functools.partial(listing.table, shape))
+    builder.add_cost(place, scope, functools.partial(listing.table, shape), name=name)
+
+
+class _Parameters(Parameters):
+    """A list starts with its length."""
+
+    def __init__(self, tokens: Tokens, top: float):
+        self._tokens, self._top = tokens, top
+
+    def word(self, tag: str) -> str:
+        return self._tokens.words(1)[0]
+
+    def rows(self, tag: str, width: int, count: int | None = None) -> list[Sequence[str]]:
+        return [
+            self._tokens.words(width)
+            for _ in range(self._tokens.count(tag) if count is None else count)
+        ]
+
+    def lists(self, tag: str, width: int, count: int) -> list[list[Sequence[str]]]:
+        return [self.rows(tag, width) for _ in range(count)]
+
+    def cost(self, word: str) -> float:
+        if (cost := integer(word)) < 0:
+            raise InputError(f"the cost {cost} is negative")
+        return cost if cost < self._top else math.inf
+
+    def variable(self, word: str) -> str:
+        return word
 
 
 def _listing(
     tokens: Tokens, scope: list[str], shape: tuple[int, ...], bound: float, shared: list[_Listing]
 ) -> _Listing:
     default = tokens.integer()
-    if default == -1:
-        raise InputError(f"the global function {quoted(tokens.words(1)[0])} is not supported")
     if default < 0:
         raise InputError("its default cost is negative")
     count, width = tokens.integer(), len(shape) + 1

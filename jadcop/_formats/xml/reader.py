@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import functools
 import itertools
 import math
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,17 +18,29 @@ from jadcop._formats import json
 from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.domains import Domain, inclusive_range
 from jadcop._formats.common.files import TextFile
-from jadcop._formats.common.messages import Place, quoted, warn
+from jadcop._formats.common.messages import Place, ignored, near_miss, quoted, unused, warn
 from jadcop._formats.common.numbers import exact_array, number
 from jadcop._formats.expressions import Work
+from jadcop._formats.globals.automata import Target
 from jadcop._formats.xml import tree
 from jadcop._formats.xml.formulas import Formula
 from jadcop._formats.xml.relations import Relation
+from jadcop._formats.xml.sums import weighted_sum
 from jadcop._formats.xml.tree import Element
 from jadcop._model.problem import Problem
 
 _ITEMS = ("agent", "domain", "variable", "relation", "predicate", "function", "constraint")
 _TRUTH = {"true": True, "1": True, "false": False, "0": False}
+# Those whose loss would change the problem without an error.
+_ATTRIBUTES = {
+    "presentation": ("maximize",),
+    "variable": ("agent", "type"),
+    "relation": ("semantics", "defaultCost"),
+    "constraints": ("initialCost", "maximalCost"),
+    "constraint": ("agent",),
+}
+_SYNONYMS = {"owner": "agent", "default": "defaultCost", "max": "maximize", "objective": "maximize"}
+_Definition = TypeVar("_Definition")
 
 
 def read(file: TextFile) -> Problem:
@@ -50,23 +63,21 @@ class _Reader:
         self._presentation = next(iter(self._found["presentation"]), Element("", {}, 1))
         self._builder = Builder(self._empty_problem(), signed_infinity=True)
         self._agents = {element.get("name") for element in self._found["agent"]}
+        self._builder.declared_agents = {self._notes.name("agents", own) for own in self._agents}
+        dialect = self._presentation.get("format") + self._presentation.get("type")
+        self._is_xdiscsp = bool(re.search("XDisCSP|ADCOP", dialect, re.IGNORECASE))
         self._names: dict[str, str] = {}
         self._domains: dict[str, Domain] = {}
         self._work = Work()
 
     def read(self) -> Problem:
-        domains = {}
-        for name, element in self._by_name("domain"):
-            with Place(element.place):
-                domains[name] = _domain(element.text)
+        self._check_attributes()
+        domains = self._defined(("domain",), ("variable", "domain"), lambda own: _domain(own.text))
         for element in self._found["variable"]:
             with Place(element.place):
                 self._add_variable(element, domains)
-        definitions: dict[str, Relation | Formula] = {}
-        for name, element in self._by_name("relation", "predicate", "function"):
-            with Place(element.place):
-                kind = Relation if element.tag == "relation" else Formula
-                definitions[name] = kind(element, self._builder.problem.objective)
+        tags = ("relation", "predicate", "function")
+        definitions = self._defined(tags, ("constraint", "reference"), self._definition)
         for element in self._found["constraint"]:
             with Place(element.place):
                 self._add_constraint(element, definitions)
@@ -78,6 +89,34 @@ class _Reader:
             with Place(element.place):
                 self._add_initial_cost(element)
         return self._builder.finish()
+
+    def _check_attributes(self) -> None:
+        """Other tools add attributes of their own, so only a likely slip gets a warning."""
+        for tag, known in _ATTRIBUTES.items():
+            for element in self._found[tag]:
+                for key in element.attributes.keys() - known:
+                    meant = near_miss(_SYNONYMS.get(key, key), known)
+                    if element.attributes[key] in self._agents and "agent" in known:
+                        meant = meant or (None if key in ("name", "id", "scope") else "agent")
+                    if meant and meant not in element.attributes:
+                        with Place(element.place):
+                            ignored("attribute", key, meant)
+
+    def _defined(
+        self, tags: tuple[str, ...], user: tuple[str, str], read: Callable[[Element], _Definition]
+    ) -> dict[str, _Definition]:
+        """By name. A mistake in one that no element refers to by its attribute does no harm."""
+        found, used = {}, {element.get(user[1]) for element in self._found[user[0]]}
+        for name, element in self._by_name(*tags):
+            with Place(element.place), contextlib.nullcontext() if name in used else unused():
+                found[name] = read(element)
+        return found
+
+    def _definition(self, element: Element) -> Relation | Formula:
+        objective = self._builder.problem.objective
+        if element.tag == "relation":
+            return Relation(element, objective, self._is_xdiscsp)
+        return Formula(element, objective)
 
     def _by_name(self, *tags: str) -> Iterator[tuple[str, Element]]:
         seen = set()
@@ -147,6 +186,7 @@ class _Reader:
         parameters = element.child("parameters")
         arguments = written if parameters is None else re.findall(r"[^\s\[\]]+", parameters.text)
         definition = definitions.get(reference)
+        target = Target(self._builder, element.place, element.get("name") or None, owner)
         if isinstance(definition, Relation):
             domains = tuple(self._domains[name] for name in written)
             definition.use(domains)
@@ -154,23 +194,20 @@ class _Reader:
                 if definition.sides > 1:
                     owner = self._builder.problem.variables[scope[side]].agent
                 table = functools.partial(definition.table, domains, side)
-                self._builder.add_cost(element.place, scope, table, owner)
+                self._builder.add_cost(element.place, scope, table, owner, target.name)
         elif definition is not None:
-            self._add_formula(element.place, definition, arguments, written, owner)
+            self._add_formula(target, definition, arguments, written)
         elif reference.lower() == "global:alldifferent":
-            self._add_all_different(element.place, arguments or written, written, owner)
+            self._add_all_different(target, arguments or written, written)
+        elif reference.lower() == "global:weightedsum":
+            target.add(weighted_sum(parameters, self._domains, self._scope))
         elif reference.lower().startswith("global:"):
             raise InputError(f"the global constraint {quoted(reference)} is not supported")
         else:
             raise InputError(f"{quoted(reference)} is not a relation, predicate or function")
 
     def _add_formula(
-        self,
-        place: str,
-        formula: Formula,
-        arguments: list[str],
-        scope: list[str],
-        owner: str | None,
+        self, target: Target, formula: Formula, arguments: list[str], scope: list[str]
     ) -> None:
         # A variable may be named like a constant; then the scope tells which is meant.
         domains = {
@@ -179,20 +216,19 @@ class _Reader:
             if name in self._domains and (not name.isdecimal() or name in scope)
         }
         table = formula.bind(arguments, domains, self._work)
-        self._builder.add_cost(place, self._scope(list(domains)), table, owner)
+        self._builder.add_cost(
+            target.place, self._scope(list(domains)), table, target.owner, target.name
+        )
 
-    def _add_all_different(
-        self, place: str, arguments: list[str], scope: list[str], owner: str | None
-    ) -> None:
+    def _add_all_different(self, target: Target, arguments: list[str], scope: list[str]) -> None:
         self._builder.reserve_tables(math.comb(len(arguments), 2))
         different = Formula.different(self._builder.problem.objective)
         for pair in itertools.combinations(arguments, 2):
-            self._add_formula(place, different, list(pair), scope, owner)
+            self._add_formula(target, different, list(pair), scope)
 
     def _add_initial_cost(self, element: Element) -> None:
         cost = number(element.get("initialCost", "0"))
-        dialect = self._presentation.get("format") + self._presentation.get("type")
-        if cost and re.search("XDisCSP|ADCOP", dialect, re.IGNORECASE):
+        if cost and self._is_xdiscsp:
             warn("initialCost is ignored, as XDisCSP's own solver ignores it")
         elif cost:
             self._builder.add_cost(element.place, (), lambda: np.squeeze(exact_array([cost])))

@@ -8,7 +8,7 @@ import numpy as np
 
 from jadcop._errors import InputError
 from jadcop._formats.common.domains import Domain
-from jadcop._formats.common.messages import quoted
+from jadcop._formats.common.messages import quoted, warn
 from jadcop._formats.common.numbers import numbers
 from jadcop._formats.common.tables import dense
 from jadcop._formats.xml.tree import Element
@@ -17,7 +17,7 @@ from jadcop._formats.xml.tree import Element
 class Relation:
     """A relation, which many constraints may apply to variables of different domains."""
 
-    def __init__(self, element: Element, objective: str):
+    def __init__(self, element: Element, objective: str, is_xdiscsp: bool):
         self.place = element.place
         semantics = element.get("semantics", "soft").lower()
         if semantics not in ("soft", "supports", "conflicts"):
@@ -25,8 +25,13 @@ class Relation:
         costs, rows = _tuples(element.text)
         self._columns = list(zip(*rows, strict=True))
         self._uses: dict[tuple[Domain, ...], dict[int, np.ndarray]] = {}
+        forbidden = math.inf if objective == "min" else -math.inf
+        self._unlisted: str | None = None
         if semantics == "soft":
-            self._defaults = numbers(element.get("defaultCost", "0").split())
+            self._defaults = numbers(element.get("defaultCost").split())
+            if not self._defaults:
+                self._defaults = [0 if is_xdiscsp else forbidden]
+                self._unlisted = "cost 0" if is_xdiscsp else "are forbidden, as in FRODO"
             self._costs = _sides(costs, len(self._defaults))
             if len(self._defaults) == 1:
                 self._defaults *= len(self._costs)
@@ -35,7 +40,6 @@ class Relation:
         elif any(costs):
             raise InputError(f"its tuples have costs, but its semantics is {semantics}")
         else:
-            forbidden = math.inf if objective == "min" else -math.inf
             listed, other = (0, forbidden) if semantics == "supports" else (forbidden, 0)
             self._defaults, self._costs = [other], [[listed] * len(rows)]
 
@@ -55,15 +59,21 @@ class Relation:
         self._uses.setdefault(domains, {})
 
     def check_values(self) -> None:
-        """A shared relation may exceed one constraint's domains, but not those of all."""
+        """A shared relation may well exceed one constraint's domains, but seldom those of all."""
+        for domains in self._uses if self._unlisted else ():
+            rows = {
+                tuple(map(Domain.find, domains, row)) for row in zip(*self._columns, strict=True)
+            }
+            if sum(None not in row for row in rows) < math.prod(own.size for own in domains):
+                warn(f"it has no defaultCost, so unlisted tuples {self._unlisted}")
+                break
         for axis, column in enumerate(self._columns if self._uses else []):
             candidates = {domains[axis] for domains in self._uses}
             for text in dict.fromkeys(column):
                 if all(domain.find(text) is None for domain in candidates):
                     row = " ".join(values[column.index(text)] for values in self._columns)
-                    raise InputError(
-                        f"{quoted(text)} in the tuple {quoted(row)} is outside its domain"
-                    )
+                    warn(f"tuples outside the domains, such as {quoted(row)}, are skipped")
+                    return
 
     def table(self, domains: tuple[Domain, ...], side: int) -> np.ndarray:
         tables = self._uses[domains]

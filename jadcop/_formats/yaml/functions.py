@@ -49,16 +49,16 @@ class Functions:
         constants: dict[str, object] = {
             name: self._constants[name] for name in names if name in self._constants
         }
-        safe = True
+        safe: list[ast.stmt] | None = expressions.without_growth(body)
         try:
             if source is not None:
                 raise NeedsCode(f"source: would run the Python file {quoted(source.spelling)}")
-            expressions.check_safe(body)
+            expressions.check_safe(safe or body)
             expressions.check_known(names, self._known)
         except NeedsCode:
             if not self._allow_code:
                 raise
-            safe = False
+            safe = None
         if source is not None:
             constants["source"] = self._module(source)
         used = {name: self._variables[name] for name in names if name in self._variables}
@@ -71,12 +71,12 @@ class Functions:
         body: list[ast.stmt],
         domains: dict[str, WrittenDomain],
         constants: dict[str, object],
-        safe: bool,
+        safe: list[ast.stmt] | None,
     ) -> np.ndarray:
         axes = {name: domain.operands for name, domain in domains.items()}
         if safe:
             try:
-                return expressions.tabulate(body, axes, constants, self._work)
+                return expressions.tabulate(safe, axes, constants, self._work)
             except NeedsCode:
                 if not self._allow_code:
                     raise

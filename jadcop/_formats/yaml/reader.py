@@ -3,37 +3,35 @@
 from __future__ import annotations
 
 import collections
-import difflib
-import functools
+import contextlib
 from collections.abc import Hashable, Iterator
 
 from jadcop._errors import InputError
 from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.files import TextFile
-from jadcop._formats.common.messages import Place, quoted, warn
-from jadcop._formats.yaml import tree
+from jadcop._formats.common.messages import Place, quoted, unused, warn
+from jadcop._formats.yaml import slips, tree
 from jadcop._formats.yaml import values as yaml_values
 from jadcop._formats.yaml.functions import Functions
 from jadcop._formats.yaml.tree import Node
 from jadcop._formats.yaml.values import WrittenDomain
 from jadcop._model.problem import Problem
+from jadcop._model.settled import nearest
 
-_TOP_KEYS = (
-    *("name", "objective", "bound", "domains", "variables", "external_variables", "constraints"),
-    *("agents", "distribution_hints"),
-)
-_VARIABLE_KEYS = ("domain", "agent", "cost_function", "initial_value", "noise_level")
-_CONSTRAINT_KEYS = ("type", "owner", "function", "source", "variables", "values", "default")
 _OBJECTIVES = ("min", "max", "minimise", "maximise", "minimize", "maximize")
+# A place, a name, and the fields.
+_Definition = tuple[str, str, dict[str, Node]]
 
 
 def read(files: list[TextFile], allow_code: bool) -> Problem:
     sections: dict[str, list[Node]] = collections.defaultdict(list)
     for document in tree.parse(files):
         with Place(document.place):
-            for key, value in document.pairs("a problem"):
-                _check_spelling(key.spelling, _TOP_KEYS)
-                sections[key.spelling].append(value)
+            pairs = document.pairs("a problem")
+        for key, value in pairs:
+            with Place(key.place):
+                slips.check_top(key.spelling, value, {own.spelling for own, _ in pairs})
+            sections[key.spelling].append(value)
     with Place(", ".join(file.name for file in files)):
         if all(section.is_null for section in sections["variables"]):
             raise InputError("it has no variables section")
@@ -54,33 +52,58 @@ class _Reader:
         self._agents = set(self._listed_agents())
         self._lists_agents = bool(self._agents)
         self._hosts = dict(self._hinted_hosts())
+        self._builder.declared_agents = set(self._agents)
 
     def read(self, allow_code: bool) -> Problem:
+        variables, externals, constraints = (
+            self._definitions(f"{kind}s".replace(" ", "_"), kind)
+            for kind in ("variable", "external variable", "constraint")
+        )
+        self._check_keys(variables + externals, constraints)
+        used = {own["domain"].spelling for _, _, own in variables + externals if "domain" in own}
         for place, name, node in self._entries("domains", "domain"):
-            with Place(place):
+            with Place(place), contextlib.nullcontext() if name in used else unused():
                 values = node if node.kind == "list" else _required(node.fields("it"), "values")
                 self._domains[name] = WrittenDomain(values)
         cost_functions = []
-        for place, name, node in self._entries("variables", "variable"):
+        for place, name, fields in variables:
             with Place(place):
-                fields = _fields(node, _VARIABLE_KEYS)
                 agent = self._add_variable(name, fields)
                 if "cost_function" in fields:
-                    cost_functions.append((place, fields["cost_function"], agent))
-        for place, name, node in self._entries("external_variables", "external variable"):
+                    cost_functions.append((place, name, fields["cost_function"], agent))
+        for place, name, fields in externals:
             with Place(place):
-                self._add_external(name, _fields(node, _VARIABLE_KEYS))
+                self._add_external(name, fields)
         constants: dict[str, Hashable] = {
             name: domain.operands[index] for name, (domain, index) in self._externals.items()
         }
         functions = Functions(self._variables, constants, allow_code)
-        for place, function, agent in cost_functions:
+        for place, name, function, agent in cost_functions:
             with Place(place):
-                self._builder.add_cost(place, *functions.compile(function), agent)
-        for place, name, node in self._entries("constraints", "constraint"):
+                called = f"cost_function of {name}"
+                self._builder.add_cost(place, *functions.compile(function), agent, called)
+        for place, name, fields in constraints:
             with Place(place):
-                self._add_constraint(place, name, _fields(node, _CONSTRAINT_KEYS), functions)
+                self._add_constraint(place, name, fields, functions)
         return self._builder.finish()
+
+    def _definitions(self, section: str, kind: str) -> list[_Definition]:
+        found = []
+        for place, name, node in self._entries(section, kind):
+            with Place(place):
+                found.append((place, name, node.fields("it")))
+        return found
+
+    def _check_keys(self, variables: list[_Definition], constraints: list[_Definition]) -> None:
+        every = [fields for _, _, fields in variables + constraints]
+        named = {own[key].spelling for own in every for key in ("agent", "owner") if key in own}
+        usual, agents = set().union(*every), named | self._agents
+        for place, name, fields in variables:
+            with Place(place):
+                slips.check_variable(name, fields, usual, agents)
+        for place, _, fields in constraints:
+            with Place(place):
+                slips.check_constraint(fields, usual, agents)
 
     def _entries(self, section: str, kind: str) -> Iterator[tuple[str, str, Node]]:
         """The place, name and definition of each entry, from all files."""
@@ -132,7 +155,8 @@ class _Reader:
         hosts = []
         for hints in self._sections["distribution_hints"]:
             with Place(hints.place):
-                must_host = hints.fields("distribution_hints").get("must_host")
+                slips.check_hints(fields := hints.fields("distribution_hints"))
+                must_host = fields.get("must_host")
                 for agent, names in must_host.pairs("must_host") if must_host else []:
                     self._agents.add(agent.spelling)
                     hosts += [(name.text("a name"), agent.spelling) for name in names.items()]
@@ -170,7 +194,9 @@ class _Reader:
     ) -> None:
         owner = fields["owner"].text("owner") if "owner" in fields else self._hosts.get(name)
         if owner is not None and self._lists_agents and owner not in self._agents:
-            raise InputError(f"its owner {quoted(owner)} is not an agent")
+            raise InputError(
+                f"its owner {quoted(owner)} is not an agent{nearest(owner, self._agents)}"
+            )
         kind = _required(fields, "type").text("type")
         if kind.lower() in ("intention", "intensional", "intentional"):
             scope, table = functions.compile(_required(fields, "function"), fields.get("source"))
@@ -186,28 +212,10 @@ class _Reader:
             table = yaml_values.extensional(fields, names, domains, fixed)
         else:
             raise InputError(f"its type must be intention or extensional, not {quoted(kind)}")
-        self._builder.add_cost(place, scope, table, owner)
-
-
-def _fields(node: Node, known: tuple[str, ...]) -> dict[str, Node]:
-    fields = node.fields("it")
-    for key in fields:
-        _check_spelling(key, known)
-    return fields
+        self._builder.add_cost(place, scope, table, owner, name)
 
 
 def _required(fields: dict[str, Node], key: str) -> Node:
     if key not in fields:
         raise InputError(f"it has no {key}")
     return fields[key]
-
-
-def _check_spelling(key: str, known: tuple[str, ...]) -> None:
-    """Unknown keys are usual in pyDcop files, so only a near miss is worth a warning."""
-    if key not in known and (meant := _near_miss(key[:40].lower(), known)):
-        warn(f"the key {quoted(key)} is ignored; did you mean {meant[0]!r}?")
-
-
-@functools.lru_cache(maxsize=256)
-def _near_miss(key: str, known: tuple[str, ...]) -> list[str]:
-    return difflib.get_close_matches(key, known, 1, 0.8)

@@ -31,6 +31,7 @@ class Node:
     is_plain: bool = False
     # The characters and nodes below it, were every alias written out.
     size: int = 1
+    is_anchored: bool = False
 
     @property
     def place(self) -> str:
@@ -141,7 +142,7 @@ class _Composer:
                 else:
                     continue
                 if anchor:
-                    self._anchors[anchor] = node
+                    self._anchors[anchor], node.is_anchored = node, True
                 parent = parents[-1][0]
                 parent.children.append(node)
                 parent.size += node.size

@@ -51,8 +51,7 @@ def write(problem: Problem) -> str:
         key = repr(variable.values)
         if key not in known:
             known[key] = domain, values = f"d{len(known) + 1}", _labels(variable.values)
-            run = as_range(values) if len(values) > 10 else None
-            domains[domain] = {"values": (f"{run[0]}..{run[-1]}",) if run else tuple(values)}
+            domains[domain] = {"type": "values", "values": _listed(values)}
         domain, labels[name] = known[key]
         variables[name] = {"domain": domain, "agent": variable.agent}
     document["domains"] = domains
@@ -74,6 +73,15 @@ def _dump(document: dict[str, Any], escaped: bool) -> str:
     return yaml.dump(
         document, Dumper=_Dumper, sort_keys=False, width=100, allow_unicode=not escaped
     )
+
+
+def _listed(values: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """pyDcop takes a lone value for a range, and fails if that is not text."""
+    if (len(values) > 10 or len(values) == 1) and (run := as_range(values)):
+        return (f"{run[0]}..{run[-1]}",)
+    if len(values) == 1 and not (isinstance(values[0], str) and ".." not in values[0]):
+        warn(f"pyDcop cannot load a domain whose only value is {values[0]!r}")
+    return tuple(values)
 
 
 def _labels(values: Sequence[Hashable]) -> Sequence[Hashable]:

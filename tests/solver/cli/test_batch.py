@@ -111,7 +111,7 @@ def test_overwriting_and_limits(optima):
 
 
 def test_two_runs_cannot_share_a_file(optima):
-    with ResultsFile(Path("out.csv"), resume=False, overwrite=False):
+    with ResultsFile(Path("out.csv"), {}, resume=False, overwrite=False):
         assert "another run" in run_jadcop("batch", ".", "--out", "out.csv", "--resume")[2]
 
 

@@ -74,7 +74,7 @@ def test_sharing_costs_beats_mgm_and_gca_ends_in_a_local_optimum():
         name: [jadcop.solve(problem, name, rounds=1000, jit=False) for problem in problems]
         for name in ("mgm", "max-sum", "mcs-mgm", "gca-mgm")
     }
-    means = {name: statistics.fmean(r.cost for r in own) for name, own in results.items()}
+    means = {name: statistics.fmean(r.history[-1] for r in own) for name, own in results.items()}
     assert max(means, key=means.get) == "mgm"
     for problem, result in zip(problems, results["gca-mgm"], strict=True):
         moves = ({name: value} for name in problem.variables for value in range(8))

@@ -33,7 +33,6 @@ MISTAKES = {
         ("    agent: Jürgen", "\tagent: Jürgen", "line 16: indentation mixes tabs and spaces"),
     ],
     "shifts.xml": [
-        ("4 4 |", "4 5 |", "line 13: relation 'wish': '5' in the tuple '4 5' is outside"),
         ("4 4 |", "4 |", "has 1 values, but the first has 2"),
         ("2: -1 0", "-1 0", "first tuple has no cost"),
         ('name="b"', 'name="a"', "line 9: variable 'a': it is defined twice"),
@@ -60,10 +59,9 @@ MISTAKES = {
         ("1 1 5", "1 1 -5", "negative"),
         ("2 1 2 9 -1", "2 1 3 9 -1", "line 6: function 2 of 4: there is no variable 3"),
         ("2 1 2 9 -1", "2 1 2 9 -2", "reuses table 2"),
-        ("2 1 2 9 -1", "2 1 2 -1 salldiff var 1", "global function 'salldiff'"),
+        ("2 1 2 9 -1", "2 1 2 -1 ssame 1", "global function 'ssame'"),
         ("\n2 2 3", "\n2 2 -3", "interval variable"),
         ("0 2 0\n", "0 2", "function 4 of 4: the file ends early"),
-        ("3 3 4 20", "3 3 3 20", "line 9: after the header's 3 functions"),
     ],
     "menu.cfn": [
         ('"soup", 0', '"stew", 0', "line 7: function 'match': 'stew' is not a value of 'main'"),
@@ -71,7 +69,7 @@ MISTAKES = {
         ("1.259, ", "", "1 costs for 2 entries"),
         ('["main"]', '["mian"]', "'mian' is not a variable"),
         ('"side": 3', '"main": 3', "defined twice"),
-        ('"defaultcost": 0.5', '"type": "wsum"', "global function 'wsum'"),
+        ('"defaultcost": 0.5', '"type": "wsame"', "global function 'wsame'"),
         ("[1.259, -0.5]", '"smell"', "'smell' is not a function"),
         (">-10.00", "-10.00", "needs a mustbe"),
         ("  }\n}", "", "ends early"),

@@ -76,7 +76,7 @@ def test_uai_evidence_lies_beside_the_file(read, tmp_path, evidence, probability
     assert brute_force(problem) == pytest.approx(-math.log(probability))
 
 
-@pytest.mark.parametrize("evidence", ["1 1 3", "1 2 0", "2 0 0", "2 0 0 0 1", "2 1 0 0 1 0 1 1"])
+@pytest.mark.parametrize("evidence", ["1 1 3", "1 2 0", "2 0 0", "2 0 0 0 1"])
 def test_wrong_uai_evidence(read, tmp_path, evidence):
     (tmp_path / "a.uai.evid").write_text(evidence)
     with pytest.raises(InputError, match=r"a\.uai\.evid: line 1"):

@@ -1,13 +1,16 @@
-"""The uai format, read as the search for the most probable explanation: costs are -ln p."""
+"""The uai format, read as the search for the most probable explanation: costs are -ln p.
+
+A .LG file is the same, but lists ln p.
+"""
 
 from __future__ import annotations
 
 import decimal
 import functools
 import math
-import os
-from collections.abc import Iterable
-from pathlib import Path
+import re
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,22 +18,39 @@ from einsum_plans._backend import runs
 from jadcop._errors import InputError
 from jadcop._formats.common import files, limits
 from jadcop._formats.common.builder import Builder
-from jadcop._formats.common.messages import Place, quoted
+from jadcop._formats.common.messages import quoted, warn
 from jadcop._formats.common.numbered import Scopes
 from jadcop._formats.common.tokens import Tokens
+from jadcop._formats.uai.evidence import beside
 from jadcop._model.problem import Problem
 
 _ARITIES = frozenset(range(limits.ARITY + 1))
 
 
-def read(file: files.TextFile) -> Problem:
+# pyAgrum writes a comment after every scope.
+_COMMENTED_SCOPE = re.compile(r"(?m)^[ \t]*+\d++(?:[ \t]++\d++)++[ \t]++#")
+
+
+class _Dialect(NamedTuple):
+    """With `is_pyagrums`, a table's parents are listed in reverse: the first changes fastest."""
+
+    has_logarithms: bool
+    is_pyagrums: bool
+    evidence: dict[int, int]
+
+
+def read_logarithms(file: files.TextFile, with_evidence: bool = True) -> Problem:
+    return read(file, with_evidence, has_logarithms=True)
+
+
+def read(file: files.TextFile, with_evidence: bool = True, has_logarithms: bool = False) -> Problem:
     tokens = Tokens(file.text, float)
     with tokens.reading("the header"):
         (kind,) = tokens.words(1)
         if kind.upper() not in ("MARKOV", "BAYES"):
             raise InputError(f"expected MARKOV or BAYES, not {quoted(kind)}")
         sizes = tokens.integers(tokens.count("variables"))
-    evidence = _evidence(file.path, sizes)
+    evidence = beside(file.path, sizes) if file.path and with_evidence else {}
     builder = Builder(Problem(name=file.path.name.partition(".")[0] if file.path else ""))
     with tokens.reading("the domain sizes"):
         # An observed variable keeps only its observed value.
@@ -39,14 +59,26 @@ def read(file: files.TextFile) -> Problem:
             for at, size in enumerate(sizes)
         )
         functions = tokens.count("functions")
-    if not _add_at_once(tokens, builder, sizes, functions, evidence):
-        _add_one_by_one(tokens, builder, sizes, functions, evidence)
+    commented = len(_COMMENTED_SCOPE.findall(file.text)) if "#" in file.text else 0
+    is_pyagrums = kind.upper() == "BAYES" and commented >= functions > 0
+    dialect = _Dialect(
+        has_logarithms or files.extension(file.path or "") == ".lg", is_pyagrums, evidence
+    )
+    if commented or not _add_at_once(tokens, builder, sizes, functions, dialect):
+        arity = _add_one_by_one(tokens, builder, sizes, functions, dialect)
+        if is_pyagrums and arity > 2:
+            warn(
+                "its comments are pyAgrum's, so tables are read in pyAgrum's order, with the first "
+                "parent changing fastest; without the comments, they are read in the standard order"
+            )
+        elif commented and arity > 2 and kind.upper() == "BAYES":
+            warn("tables are read in the standard order, last variable fastest; pyAgrum's differs")
     tokens.finish(f"its {functions} tables")
     return builder.finish()
 
 
 def _add_at_once(
-    tokens: Tokens, builder: Builder, sizes: list[int], functions: int, evidence: dict[int, int]
+    tokens: Tokens, builder: Builder, sizes: list[int], functions: int, dialect: _Dialect
 ) -> bool:
     """False if anything is unusual, or a mistake."""
     numbers, at, firsts = tokens.numbers, tokens.next, []
@@ -63,14 +95,11 @@ def _add_at_once(
         return False
     heads = at + (scopes.counts + 1).cumsum() - scopes.counts - 1
     places = runs(heads + 1, scopes.counts)
-    with np.errstate(all="ignore"):
-        costs = 0.0 - np.log(numbers[places])
-    for offset in _unusual(costs):
-        costs[offset] = _exact_cost(tokens.words_at(places.item(offset), 1)[0])
+    costs = _costs_of(numbers[places], lambda at: tokens.words_at(places.item(at), 1)[0], dialect)
     if (numbers[heads] != scopes.counts).any() or np.isnan(costs).any():
         return False
     names, tables = scopes.named(list(builder.domains)), scopes.split(costs)
-    if evidence:
+    if evidence := dialect.evidence:
         tables = [
             _observed(t, map(int, scope), evidence) for t, scope in zip(tables, names, strict=True)
         ]
@@ -80,22 +109,27 @@ def _add_at_once(
 
 
 def _add_one_by_one(
-    tokens: Tokens, builder: Builder, sizes: list[int], functions: int, evidence: dict[int, int]
-) -> None:
+    tokens: Tokens, builder: Builder, sizes: list[int], functions: int, dialect: _Dialect
+) -> int:
+    """Returns the largest arity."""
     scopes = []
     for index in range(functions):
         with tokens.reading(f"scope {index + 1} of {functions}"):
             scopes.append(tokens.scope(tokens.count("variables"), len(sizes)))
     for index, scope in enumerate(scopes):
         with tokens.reading(place := f"table {index + 1} of {functions}"):
+            scope = [*scope[-2::-1], *scope[-1:]] if dialect.is_pyagrums else scope
             shape = [sizes[variable] for variable in scope]
             count = tokens.integer()
             if count != math.prod(shape):
                 raise InputError(
                     f"it declares {quoted(count)} entries, but its scope has {math.prod(shape):,}"
                 )
-            table = _observed(_costs(tokens, count).reshape(shape), scope, evidence)
+            table = _observed(
+                _costs(tokens, count, dialect).reshape(shape), scope, dialect.evidence
+            )
             builder.add_cost(place, list(map(str, scope)), functools.partial(np.asarray, table))
+    return max(map(len, scopes), default=0)
 
 
 def _observed(table: np.ndarray, scope: Iterable[int], evidence: dict[int, int]) -> np.ndarray:
@@ -106,24 +140,27 @@ def _observed(table: np.ndarray, scope: Iterable[int], evidence: dict[int, int])
     return table
 
 
-def _unusual(costs: np.ndarray) -> list[int]:
-    """Zeros, mistakes, and numbers too small or too large for a float."""
-    return np.flatnonzero(~(np.abs(costs) < 700)).tolist()
-
-
-def _costs(tokens: Tokens, count: int) -> np.ndarray:
-    words = tokens.words(count)
-    try:
-        weights = np.array(list(map(float, words)))
-    except ValueError:
-        weights = np.full(count, math.nan)
+def _costs_of(entries: np.ndarray, word_at: Callable[[int], str], dialect: _Dialect) -> np.ndarray:
+    """NaN marks a mistake."""
+    if dialect.has_logarithms:
+        return np.where(entries < math.inf, 0.0 - entries, math.nan)
     with np.errstate(all="ignore"):
-        costs = 0.0 - np.log(weights)
-    for offset in _unusual(costs):
-        costs[offset] = _exact_cost(words[offset])
-        if math.isnan(costs[offset]):
-            tokens.blame(offset)
-            raise InputError(f"{quoted(words[offset])} is not a finite number of zero or more")
+        costs = 0.0 - np.log(entries)
+    # Zeros, mistakes, and numbers too small or too large for a float.
+    for at in np.flatnonzero(~(np.abs(costs) < 700)).tolist():
+        costs[at] = _exact_cost(word_at(at))
+    return costs
+
+
+def _costs(tokens: Tokens, count: int, dialect: _Dialect) -> np.ndarray:
+    words = tokens.words(count)
+    entries = tokens.numbers[tokens.next - count : tokens.next]
+    costs = _costs_of(entries, words.__getitem__, dialect)
+    for at in np.flatnonzero(np.isnan(costs)).tolist():
+        tokens.blame(at)
+        wanted = "a logarithm" if dialect.has_logarithms else "a finite number of zero or more"
+        advice = "; if these are logarithms, name the file .LG or pass --format lg"
+        raise InputError(f"{quoted(words[at])} is not {wanted}{advice if entries[at] < 0 else ''}")
     return costs
 
 
@@ -134,29 +171,3 @@ def _exact_cost(word: str) -> float:
         return float(-weight.ln()) if weight.is_finite() else math.nan
     except decimal.DecimalException:
         return math.nan
-
-
-def _evidence(path: Path | None, sizes: list[int]) -> dict[int, int]:
-    if path is None:
-        return {}
-    stems = (files.uncompressed_name(path), str(path))
-    candidates = (Path(stem + suffix) for stem in stems for suffix in (".evid", ".EVID"))
-    found = next((candidate for candidate in candidates if os.path.isfile(candidate)), None)
-    if found is None:
-        return {}
-    file = files.read(found, may_be_empty=True)
-    tokens = Tokens(file.text)
-    evidence: dict[int, int] = {}
-    with Place(file.name):
-        with tokens.reading("the evidence"):
-            if len(tokens) % 2 == 0 and len(tokens) and tokens.integer() != 1:
-                raise InputError("expected a count and that many pairs, in a single sample")
-            for _ in range(tokens.count("observations") if len(tokens) else 0):
-                (variable,) = tokens.scope(1, len(sizes))
-                value = tokens.integer()
-                if not 0 <= value < sizes[variable]:
-                    raise InputError(f"{quoted(value)} is not a value of variable {variable}")
-                if evidence.setdefault(variable, value) != value:
-                    raise InputError(f"variable {variable} is observed with two values")
-        tokens.finish("the evidence")
-    return evidence

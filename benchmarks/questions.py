@@ -1,0 +1,99 @@
+"""The questions after the optimum, beside one solve: `python -m benchmarks.questions [FILE...]`.
+
+Each uai FILE is also answered by pyAgrum's junction tree, on the tables as jadcop read them. Times
+are the best of three whole calls, planning included, and reading left out on both sides.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import jadcop
+from benchmarks._tables import fastest, heading, ratio, row, seconds, timed
+from jadcop.generators import sensor_grid
+
+# A problem that needs more than this is not narrow.
+MEMORY = "1GB"
+
+
+def on_a_grid() -> None:
+    problem = sensor_grid(6)
+    calls = {
+        "`solve` with `bucket`": lambda: jadcop.solve(problem, "bucket"),
+        "`min_marginals`": lambda: jadcop.min_marginals(problem),
+        "`marginals`": lambda: jadcop.marginals(problem),
+        "`solutions`, the 100 best": lambda: list(jadcop.solutions(problem, 100)),
+    }
+    times = {name: fastest(call, 5) for name, call in calls.items()}
+    heading("6x6 grid, domain 8", "Time", "Solves")
+    for name, spent in times.items():
+        row(name, seconds(spent), f"{spent / next(iter(times.values())):.1f}")
+
+
+def by_pyagrum(problem: jadcop.Problem) -> tuple[float, float, dict[str, np.ndarray]]:
+    """Its seconds, the log partition function, and the marginals."""
+    import pyagrum
+
+    field, free = (
+        pyagrum.MarkovRandomField(),
+        {x: len(v.values) for x, v in problem.variables.items()},
+    )
+    free = {name: size for name, size in free.items() if size > 1}
+    for name, size in free.items():
+        field.add(pyagrum.RangeVariable(f"v{name}", "", 0, size - 1))
+    # It takes one table for each set of variables.
+    merged: dict[tuple[str, ...], np.ndarray] = {(name,): np.zeros(n) for name, n in free.items()}
+    for cost in problem.costs:
+        scope = [name for name in cost.scope if name in free]
+        table = cost.table.squeeze().transpose(np.argsort(scope))
+        merged[*sorted(scope)] = merged.get((*sorted(scope),), 0) + table
+    for scope, table in merged.items():
+        if scope:
+            factor = field.addFactor([f"v{name}" for name in scope])
+            axes = [scope.index(name[1:]) for name in reversed(factor.names)]
+            factor[:] = np.exp(table.min() - table).transpose(axes).copy()
+
+    def infer() -> tuple[object, dict[str, np.ndarray]]:
+        engine = pyagrum.ShaferShenoyMRFInference(field)
+        engine.makeInference()
+        return engine, {name: engine.posterior(f"v{name}").toarray() for name in free}
+
+    spent, (engine, shares) = timed(infer)
+    # It gives no partition function, but the weight of one assignment over its probability is it.
+    best = jadcop.solve(problem)
+    chosen = {f"v{name}": best.assignment[name] for name in free}
+    log_probability = 0.0
+    for name, value in chosen.items():
+        log_probability += math.log(engine.posterior(name)[value])
+        engine.addEvidence(name, value)
+    return spent, -best.cost - log_probability, shares
+
+
+def main() -> None:
+    on_a_grid()
+    warnings.simplefilter("ignore", jadcop.JadcopWarning)
+    heading("File", "jadcop", "pyAgrum", "Ratio", "Log partition", "Its error", "Marginals' error")
+    for path in map(Path, sys.argv[1:]):
+        problem = jadcop.load(path)
+        ours = functools.partial(jadcop.marginals, problem, memory_limit=MEMORY)
+        try:
+            found = ours()
+        except jadcop.LimitError:
+            continue
+        spent, (theirs, log_partition, shares) = fastest(ours, 3), by_pyagrum(problem)
+        error = max(
+            abs(own - [*found.probabilities[x].values()]).max() for x, own in shares.items()
+        )
+        errors = (f"{own:.0e}" for own in (abs(found.log_partition - log_partition), error))
+        times = (seconds(spent), seconds(theirs), ratio(theirs / spent))
+        row(path.name.partition(".")[0], *times, f"{found.log_partition:.4f}", *errors)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Questions beyond the least total. All but `conflict.py` start from `buckets.py`."""

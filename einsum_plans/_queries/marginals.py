@@ -1,0 +1,52 @@
+"""For each value of each label: the best total, or the probability."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from einsum_plans._queries.buckets import Buckets
+from einsum_plans._running.hardware import Hardware
+from einsum_plans._search.methods import OrderRequest
+from einsum_plans._tables.network import Label
+from einsum_plans._tables.numbers import Encoded, Numbers, encode
+from einsum_plans._tables.objective import Objective
+from einsum_plans._watch import Watch
+
+
+def best_totals(
+    objective: Objective, request: OrderRequest, hardware: Hardware, watch: Watch
+) -> dict[Label, list[float | None]]:
+    """None stands for a value that no feasible assignment has."""
+    buckets = Buckets(objective, objective.encoded, request, hardware, watch)
+    found = {label: totals.tolist() for label, totals in buckets.totals_by_value()}
+    return {
+        label: list(map(objective.value, found.get(label) or [buckets.total] * size))
+        for label, size in objective.sizes.items()
+    }
+
+
+def probabilities(
+    objective: Objective,
+    temperature: float,
+    request: OrderRequest,
+    hardware: Hardware,
+    watch: Watch,
+) -> tuple[float, dict[Label, list[float]]]:
+    """The log of the sum of all weights, and each value's share of it. The cutoff plays no part."""
+    # Whole numbers are shifted to start at zero before they are rounded to floats.
+    exact = encode(objective.given, maximise=objective.encoded.maximise)
+    tables = [
+        np.where(table < exact.numbers.infinity, table, math.inf).astype(float) / temperature
+        for table in exact.tables
+    ]
+    soft = Encoded(tuple(map(np.asarray, tables)), Numbers(np.dtype(float), is_soft=True), 0, False)
+    buckets = Buckets(objective, soft, request, hardware, watch)
+    if buckets.total == math.inf:
+        return -math.inf, {label: [0.0] * size for label, size in objective.sizes.items()}
+    weights = {label: np.exp(own.min() - own) for label, own in buckets.totals_by_value()}
+    idle = {label: np.ones(size) for label, size in objective.sizes.items() if label not in weights}
+    log_sum = sum(math.log(len(own)) for own in idle.values()) - buckets.total
+    shares = {label: (own / own.sum()).tolist() for label, own in (weights | idle).items()}
+    return log_sum - exact.offset / temperature, shares

@@ -1,0 +1,119 @@
+"""`jadcop solutions`, `min-marginals`, `marginals` and `conflict`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import jadcop
+from einsum_plans._backend import display
+from jadcop._cli.assignments import Fixing
+from jadcop._cli.commands import Flag, Given
+from jadcop._cli.flags import AsJson, Files, Limits, Reading
+from jadcop._cli.output import print_json, print_text
+from jadcop._model.result import JsonObject, format_figure
+
+_USUAL_COUNT = 10
+
+
+def _asked(files: Files, reading: Reading, fixing: Fixing, limits: Limits) -> Given:
+    """The problem, and the keywords that every question takes."""
+    if limits.pop("agent_memory") is not None:
+        raise jadcop.InputError("this is answered centrally, with no agents; drop --agent-memory")
+    problem = jadcop.load(files, **reading, evidence=fixing["evidence"])
+    return {"problem": problem, "fix": fixing["fix"], **limits}
+
+
+Asked = Annotated[Given, _asked]
+
+
+def solutions(
+    asked: Asked,
+    k: Annotated[
+        int | None, Flag("N", "How many; 10 unless --within is given.", ("-k", "--k"))
+    ] = None,
+    within: Annotated[
+        float | None, Flag("COST", "At most this much worse than the optimum.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List distinct assignments, best first."""
+    found: list[JsonObject] = []
+    rank = 0
+    results = jadcop.solutions(
+        **asked, k=_USUAL_COUNT if k is None and within is None else k, within=within
+    )
+    try:
+        for rank, result in enumerate(results, 1):
+            if as_json:
+                found.append(result.to_dict())
+                continue
+            values = " ".join(
+                f"{name}={value}" for name, value in (result.assignment or {}).items()
+            )
+            if not print_text(
+                f"{rank}  cost {format_figure('cost', result.cost)}  {display.printable(values)}"
+            ):
+                return
+    finally:
+        # At a limit, those found so far are still the best.
+        if as_json:
+            print_json({"solutions": found})
+    if not rank and k != 0 and not as_json:
+        print_text("there is no feasible assignment; jadcop conflict says why")
+
+
+def min_marginals(asked: Asked, as_json: AsJson = False) -> None:
+    """Give the best total for each value of each variable."""
+    from jadcop._queries import marginal
+
+    totals = jadcop.min_marginals(**asked)
+    if as_json:
+        print_json({"min_marginals": marginal.as_json(totals)})
+    else:
+        print_text(marginal.as_text(totals, ".10g"))
+
+
+def marginals(
+    asked: Asked,
+    temperature: Annotated[float, Flag("T", "A weight is exp(-total / T).")] = 1.0,
+    as_json: AsJson = False,
+) -> None:
+    """Give the log partition function, and the probability of each value."""
+    found = jadcop.marginals(**asked, temperature=temperature)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        print_text(found)
+
+
+def conflict(asked: Asked, as_json: AsJson = False) -> None:
+    """Name tables that cannot hold together, none of them spare."""
+    from jadcop._queries.conflicts import explained
+
+    problem: jadcop.Problem = asked["problem"]
+    found, costs = explained(problem, asked), problem.costs
+    tables = [
+        {
+            "position": at,
+            "name": costs[at].name or f"costs[{at}]",
+            "scope": [name for name in costs[at].scope if name in problem.variables],
+            "owner": costs[at].owner,
+        }
+        for at in found.tables
+    ]
+    is_feasible = not (tables or found.needs_cutoff)
+    if as_json:
+        bound = problem.bound if found.needs_cutoff else None
+        print_json({"feasible": is_feasible, "conflict": tables, "bound": bound})
+        return
+    # The tables of a global constraint share its name.
+    scopes: dict[object, dict[str, None]] = {}
+    for at, table in zip(found.tables, tables, strict=True):
+        shown = (name for name in costs[at].scope if name in problem.variables)
+        scopes.setdefault(table["name"], {}).update(dict.fromkeys(shown))
+    cause = f"keep the bound of {problem.bound}" if found.needs_cutoff else "hold"
+    heading = f"these cannot {cause} together{' with the fixed values' * bool(asked['fix'])}:"
+    rows = [
+        (display.printable(name), display.printable(" ".join(own))) for name, own in scopes.items()
+    ]
+    print_text("it is feasible" if is_feasible else f"{heading}\n{display.text_table(rows)}")

@@ -1,0 +1,1 @@
+"""Global constraints: functions of many variables, which a file gives by name and parameters."""

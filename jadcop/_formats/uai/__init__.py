@@ -1,0 +1,1 @@
+"""The uai format for graphical models, and its files of evidence."""

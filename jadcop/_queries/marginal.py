@@ -1,0 +1,128 @@
+"""`min_marginals` and `marginals`: a figure for each value of each variable."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+
+from einsum_plans._backend import (
+    DeviceOption,
+    Jit,
+    Order,
+    best_totals,
+    display,
+    probabilities,
+)
+from jadcop._errors import InputError, JadcopWarning
+from jadcop._formats.common.tables import bound_matters
+from jadcop._model.options import Size, refuses_unknown_options
+from jadcop._model.problem import Problem
+from jadcop._model.result import JsonObject, finite_or_none
+from jadcop._model.settled import Assignment, Settled
+from jadcop._queries.asking import asking
+
+ByValue = dict[str, dict[Hashable, float]]
+# A share of the weight whose logarithm is lower than this shows in no digit.
+_NEGLIGIBLE = -40
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """`log_partition` is the natural logarithm of the sum of all assignments' weights.
+
+    `probabilities[x][v]` is the share of those with x = v. If none is feasible, all are zero.
+    """
+
+    log_partition: float
+    probabilities: ByValue
+
+    def to_dict(self) -> JsonObject:
+        """What `jadcop marginals --json` prints."""
+        (log_partition,) = finite_or_none([self.log_partition])
+        return {"log_partition": log_partition, "probabilities": as_json(self.probabilities)}
+
+    def __str__(self) -> str:
+        return f"log partition  {self.log_partition:.10g}\n\n{as_text(self.probabilities, '.4g')}"
+
+
+@refuses_unknown_options
+def min_marginals(
+    problem: Problem,
+    *,
+    fix: Assignment | None = None,
+    order: Order = "auto",
+    memory_limit: Size | None = None,
+    time_limit: float | None = None,
+    jit: Jit = "auto",
+    device: DeviceOption = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> ByValue:
+    """`[x][v]` is the best total with x = v; inf (-inf when maximising) if there is none.
+
+    `solve` describes each keyword. What cannot keep to a limit raises LimitError.
+    """
+    with asking(problem, locals()) as question:
+        totals = best_totals(*question[1:])
+    return _by_value(question.task, totals, math.inf if problem.objective == "min" else -math.inf)
+
+
+@refuses_unknown_options
+def marginals(
+    problem: Problem,
+    temperature: float = 1.0,
+    *,
+    fix: Assignment | None = None,
+    order: Order = "auto",
+    memory_limit: Size | None = None,
+    time_limit: float | None = None,
+    jit: Jit = "auto",
+    device: DeviceOption = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Marginals:
+    """The probability of each value, if an assignment's weight is exp(-total / temperature).
+
+    When maximising it is exp(total / temperature). A bound on the total is not applied, and gets a
+    warning if that may show. `solve` describes each keyword.
+    """
+    with asking(problem, locals(), "temperature") as question:
+        if not (isinstance(temperature, numbers.Real) and 0 < temperature < math.inf):
+            raise InputError(f"temperature must be a number above 0, not {temperature!r}")
+        log_partition, shares = probabilities(question.objective, float(temperature), *question[2:])
+    if problem.bound is not None and log_partition > -math.inf and bound_matters(problem):
+        count = sum(math.log(len(own.values)) for own in problem.variables.values())
+        heaviest = problem.bound / temperature * (-1 if problem.objective == "min" else 1)
+        if count + heaviest - log_partition > _NEGLIGIBLE:
+            message = f"assignments that miss the bound of {problem.bound} are counted too"
+            warnings.warn(message, JadcopWarning, stacklevel=3)
+    return Marginals(log_partition, _by_value(question.task, shares, 0.0))
+
+
+def _by_value(task: Settled, rows: Mapping[str, Sequence[float | None]], none: float) -> ByValue:
+    """`none` is also the figure of the values that a fixed variable does not have."""
+    found = {}
+    for name, variable in task.given.variables.items():
+        pairs = zip(task.problem.variables[name].values, rows[name], strict=True)
+        known = {value: figure for value, figure in pairs if figure is not None}
+        found[name] = dict.fromkeys(variable.values, none) | known
+    return found
+
+
+def as_json(figures: ByValue) -> JsonObject:
+    return {
+        name: dict(zip(map(str, own), finite_or_none(own.values()), strict=True))
+        for name, own in figures.items()
+    }
+
+
+def as_text(figures: ByValue, spelling: str) -> str:
+    def spelt(figure: float) -> str:
+        return format(figure, spelling if isinstance(figure, float) else "")
+
+    return display.text_table(
+        [(x, "  ".join(f"{v}: {spelt(f)}" for v, f in own.items())) for x, own in figures.items()]
+    )
