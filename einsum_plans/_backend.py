@@ -29,20 +29,21 @@ from einsum_plans._running.elimination import (
     unfitted,
 )
 from einsum_plans._running.forgetting import forget_compiled
-from einsum_plans._running.hardware import Hardware, checked_hardware
+from einsum_plans._running.hardware import Hardware, checked_hardware, with_less_memory
 from einsum_plans._running.joining import best_values, join
 from einsum_plans._running.scanning import Rounds, scanned
 from einsum_plans._running.spreading import argmin
 from einsum_plans._running.workers import Executor, Workers
 from einsum_plans._search.methods import METHODS, SEARCHES, OrderRequest, planned, seconds_alone
-from einsum_plans._search.solution import proven, reason_for, unproven
+from einsum_plans._search.solution import proven, unproven
+from einsum_plans._stops import STOPS, OutOfTime, plain_stops, reason_for
 from einsum_plans._tables.checks import check_time_limit
 from einsum_plans._tables.flat import Flat, places, runs
 from einsum_plans._tables.network import Draft, Network, assemble
 from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, is_integral
 from einsum_plans._tables.objective import Objective, objective_of
 from einsum_plans._tables.table import Table
-from einsum_plans._watch import OutOfTime, Watch
+from einsum_plans._watch import Watch
 
 __all__ = [  # noqa: RUF022
     # The options' types and checks.
@@ -62,6 +63,9 @@ __all__ = [  # noqa: RUF022
     "forget_compiled",
     "Watch",
     "OutOfTime",
+    "STOPS",
+    "plain_stops",
+    "with_less_memory",
     # Tables as numbers, and their sum in the type that the kernels take.
     "as_table",
     "is_integral",

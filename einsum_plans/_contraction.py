@@ -17,6 +17,7 @@ from einsum_plans._plans.dispatch import Jit
 from einsum_plans._plans.fitted import Fitted
 from einsum_plans._plans.program import Program, lower
 from einsum_plans._plans.slicing import fit
+from einsum_plans._running.devices import likely_default
 from einsum_plans._running.free_memory import default_limit
 from einsum_plans._running.hardware import check_jit
 from einsum_plans._tables.checks import check_semiring, check_structure
@@ -130,7 +131,7 @@ class Plan:
         """The program to call. Without a limit of its own, it has to fit what is free now."""
         if self._has_limit or self.peak_bytes < _ALWAYS_FITS:
             return self._fitted.program
-        return fit([self._fitted.network], self._fitted.itemsize, default_limit())
+        return fit([self._fitted.network], self._fitted.itemsize, default_limit(likely_default()))
 
 
 def plan(

@@ -7,12 +7,10 @@ import math
 import time
 from collections.abc import Callable, Iterator
 
+from einsum_plans._stops import Abandoned, OutOfTime, is_abandoned, raise_lost_interrupt
+
 Report = Callable[[str, float | None], None]
 _REPORT_SECONDS = 0.05
-
-
-class OutOfTime(Exception):
-    """The time limit of a `Watch` has passed."""
 
 
 class _NoLongerNeeded(Exception):
@@ -58,15 +56,22 @@ class Watch:
     def tick(self, work: int = 0) -> None:
         self._done += work
         now = time.monotonic()
-        if self._report is not None and now >= self._report_due:
+        if now >= self._report_due:
             self._report_due = now + _REPORT_SECONDS
-            share = min(self._done, self._work) / self._work if self._work else None
-            standing = "" if self.standing is None else f" ({self.standing()})"
-            self._report(self._activity + standing, share)
+            self._look_up()
         if now > self._deadline:
             raise OutOfTime
         if self._is_done is not None and self._is_done():
             raise _NoLongerNeeded
+
+    def _look_up(self) -> None:
+        raise_lost_interrupt()
+        if (asked := is_abandoned.get()) is not None and asked():
+            raise Abandoned
+        if self._report is not None:
+            share = min(self._done, self._work) / self._work if self._work else None
+            standing = "" if self.standing is None else f" ({self.standing()})"
+            self._report(self._activity + standing, share)
 
     @contextlib.contextmanager
     def until(self, is_done: Callable[[], bool]) -> Iterator[None]:

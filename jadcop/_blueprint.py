@@ -108,6 +108,7 @@ def objective_for(
 def blueprint_for(problem: Problem, options: Options, watch: Watch, members: int = 1) -> Blueprint:
     """A central plan for several `members` of a batch gets a longer search for its order."""
     problem, family = settled(problem, options.fix).problem, ALGORITHMS[options.algorithm].family
+    options = replace(options, hardware=options.hardware.ready_for(sizes_of(problem).values()))
     if family == "inference":
         return _distributed(problem, options, watch)
     if family != "central":

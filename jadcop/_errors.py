@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Iterator
 
 from einsum_plans import PlanError, PlanTooLargeError, WorkerError
-from einsum_plans._backend import warning_category
+from einsum_plans._backend import plain_stops, warning_category
 
 
 class JadcopError(Exception):
@@ -16,7 +16,7 @@ class InputError(JadcopError, ValueError):
 
 
 class LimitError(JadcopError):
-    """A solve was refused before it started, because it cannot keep to a limit."""
+    """The work cannot keep to a limit, and has no answer so far to hand over."""
 
 
 class JadcopWarning(UserWarning):
@@ -28,11 +28,14 @@ def engine_errors() -> Iterator[None]:
     """Within this block, what the engine raises and warns comes out as jadcop's own."""
     outside = warning_category.set(JadcopWarning)
     try:
-        yield
+        with plain_stops():
+            yield
     except PlanError as error:
         raise InputError(str(error)) from None
     except PlanTooLargeError as error:
         raise LimitError(str(error)) from None
+    except MemoryError:
+        raise LimitError("out of memory; pass a lower memory limit") from None
     except WorkerError as error:
         raise JadcopError(str(error)) from error
     finally:

@@ -10,13 +10,14 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 
 import einsum_plans
-from einsum_plans import Solution
+from einsum_plans import PlanTooLargeError, Solution
 from einsum_plans._backend import (
+    STOPS,
     DeviceOption,
     Executor,
+    Hardware,
     Jit,
     Order,
-    OutOfTime,
     Watch,
     argmin,
     check_time,
@@ -24,6 +25,7 @@ from einsum_plans._backend import (
     reason_for,
     unproven,
     use_cache,
+    with_less_memory,
 )
 from jadcop._algorithms import ALGORITHMS, check_options
 from jadcop._blueprint import (
@@ -39,7 +41,7 @@ from jadcop._distributed.local.running import Member, run_rounds
 from jadcop._distributed.model import Model
 from jadcop._distributed.search import SEARCHERS
 from jadcop._distributed.search.running import run_search
-from jadcop._errors import InputError, LimitError, engine_errors
+from jadcop._errors import InputError, engine_errors
 from jadcop._model.options import Options, Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem, sizes_of
 from jadcop._model.result import Message, Metrics, Result
@@ -112,6 +114,9 @@ def solve_with(problem: Problem, options: Options) -> Result:
         watch = Watch(options.time_limit, progress)
         use_cache(options.cache)
         family = ALGORITHMS[options.algorithm].family
+        if family != "central":
+            ready = options.hardware.ready_for(sizes_of(task.problem).values())
+            options = dataclasses.replace(options, hardware=ready)
         if family == "central":
             result = _central(task, options, progress)
         elif family == "local":
@@ -140,7 +145,7 @@ def _central(task: Settled, options: Options, progress: Progress) -> Result:
         time_limit=options.time_limit,
         memory_limit=hardware.memory_limit,
         jit=hardware.jit,
-        device=hardware.device,
+        device=hardware.remote_device or hardware.device,
         executor=hardware.executor,
         report=progress,
     )
@@ -176,13 +181,22 @@ def _search(task: Settled, options: Options, watch: Watch, on_message: _OnMessag
 def _inference(task: Settled, options: Options, watch: Watch, on_message: _OnMessage) -> Result:
     problem, known = task.problem, [task.hint] if task.hint else []
     blueprint: Blueprint | None = None
-    try:
-        blueprint = blueprint_for(problem, options, watch)
+
+    def attempt(hardware: Hardware) -> tuple[Solution, Metrics]:
+        nonlocal blueprint
+        own = dataclasses.replace(options, hardware=hardware)
+        blueprint = blueprint_for(problem, own, watch)
         if blueprint.refusal is not None:
-            raise LimitError(blueprint.refusal)
+            raise PlanTooLargeError(blueprint.refusal)
         check_time(blueprint.algorithm, blueprint.seconds or 0, watch, not options.simulate)
-        found, metrics = _run(blueprint, options, watch, on_message)
-    except (OutOfTime, KeyboardInterrupt) as stop:
+        return _run(blueprint, own, watch, on_message)
+
+    def planned() -> int:
+        return blueprint.metrics.peak_bytes or 0 if blueprint else 0
+
+    try:
+        found, metrics = with_less_memory(attempt, options.hardware, planned)
+    except STOPS as stop:
         found = unproven(objective_for(problem), known, options.algorithm, reason_for(stop), watch)
         metrics = blueprint.metrics if blueprint else Metrics(0, 0, 0)
     tree = blueprint.pseudo_tree if blueprint else None

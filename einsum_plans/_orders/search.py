@@ -12,8 +12,9 @@ from einsum_plans._orders.min_fill import min_fill
 from einsum_plans._orders.portfolio import Parts
 from einsum_plans._orders.sweep import sweep
 from einsum_plans._plans.cost_model import HOST, LIMITS
+from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.network import Label, Scope
-from einsum_plans._watch import OutOfTime, Watch
+from einsum_plans._watch import Watch
 
 _CANDIDATES = 4
 # Below this many cells a step, overhead sets the run time, and the narrower order is preferred.

@@ -156,6 +156,14 @@ class Limits:
 
     # The default memory limit, as a share of what is free.
     memory_share: float = 0.6
+    # A reading of less is likely wrong, and small problems are worth trying anyway.
+    least_memory: int = 1 << 24
+    # The addresses that JAX reserves when it starts, and for each core's threads as it compiles.
+    jax_addresses: int = 1 << 30
+    jax_core_addresses: int = 1 << 28
+    # Dask pauses a worker at 80% of its limit, and one that has compiled holds this much anyway.
+    dask_share: float = 0.75
+    worker_bytes: int = 320 << 20
     # A far larger plan is sliced to this size, if that multiplies its work by no more than this.
     lean_bytes: int = 1 << 30
     cheap_extra_work: float = 1.5

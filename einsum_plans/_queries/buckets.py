@@ -41,6 +41,7 @@ class Buckets:
         hardware: Hardware,
         watch: Watch,
     ):
+        hardware = hardware.ready_for(objective.sizes.values())
         self.numbers, self._hardware, self._watch = encoded.numbers, hardware, watch
         self.network = network = _planned(objective, request, encoded, hardware, watch)
         arrays = network.arranged(encoded.tables)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import stat
 from pathlib import Path
 
 from einsum_plans._errors import PlanError
 
+_LEAST_TIME = "jax_persistent_cache_min_compile_time_secs"
 _active: Path | None = None
 
 
@@ -24,13 +26,32 @@ def use_cache(folder: str | os.PathLike | None) -> None:
 
     jax.config.update("jax_compilation_cache_dir", str(path))
     # By default JAX keeps only what took a second to compile, which no single kernel does.
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    if jax.config.values[_LEAST_TIME] == 1 and _LEAST_TIME.upper() not in os.environ:
+        jax.config.update(_LEAST_TIME, 0)
+    _drop_damaged(path)
     compilation_cache.reset_cache()
     _active = path
 
 
 def active_cache() -> str | None:
     return None if _active is None else str(_active)
+
+
+def _drop_damaged(folder: Path) -> None:
+    """JAX never replaces an entry that a killed run left half written. Each is checked once."""
+    from jax._src.compilation_cache import decompress_executable
+
+    stamp = folder / "checked"
+    with contextlib.suppress(OSError):
+        since = stamp.stat().st_mtime if stamp.exists() else 0
+        stamp.touch()
+        for entry in folder.glob("*-cache"):
+            try:
+                if entry.stat().st_mtime >= since and not decompress_executable(entry.read_bytes()):
+                    entry.unlink()
+            # Which error it is depends on the compressor that JAX found.
+            except Exception:
+                entry.unlink(missing_ok=True)
 
 
 def _private_folder(folder: str | os.PathLike) -> Path:

@@ -32,9 +32,28 @@ _loops = weakref.WeakKeyDictionary()
 
 @contextlib.contextmanager
 def exactly_on(device: Device | None = None) -> Iterator[None]:
-    """64-bit types and a device, for this thread and this block only."""
+    """64-bit types and a device, for this thread and this block only.
+
+    The caller's settings for debugging and sharding their own programs do not apply to ours.
+    """
     placed = contextlib.nullcontext() if device is None else jax.default_device(device)
-    with jax.enable_x64(True), jax.transfer_guard_host_to_device("allow"), placed:
+    has_mesh = not jax.sharding.get_abstract_mesh().empty
+    with (
+        jax.enable_x64(True),
+        jax.transfer_guard("allow"),
+        jax.disable_jit(False),
+        _without_mesh() if has_mesh else contextlib.nullcontext(),
+        placed,
+    ):
+        yield
+
+
+@contextlib.contextmanager
+def _without_mesh() -> Iterator[None]:
+    # JAX refuses to change the mesh while it traces.
+    with jax.ensure_compile_time_eval():
+        unset = jax.set_mesh(None)
+    with unset:
         yield
 
 

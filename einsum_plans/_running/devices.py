@@ -17,6 +17,7 @@ else:
     Device = object
 
 DeviceOption: TypeAlias = "str | Device | Sequence[str | Device] | None"
+_NAME = r"([a-z]+)(?::(\d{1,9}))?"
 
 
 def resolve_devices(device: DeviceOption) -> list[Device]:
@@ -35,9 +36,7 @@ def resolve_devices(device: DeviceOption) -> list[Device]:
         if len({one.platform for one in found}) > 1:
             raise PlanError(f"the devices {device!r} are not all of one kind")
         return found
-    match = (
-        re.fullmatch(r"([a-z]+)(?::(\d{1,9}))?", device.lower()) if type(device) is str else None
-    )
+    match = re.fullmatch(_NAME, device.lower()) if type(device) is str else None
     if match is None:
         raise PlanError(f"device must be a name such as 'cpu', 'gpu' or 'gpu:1', not {device!r}")
     try:
@@ -60,13 +59,15 @@ def device_in_use(device: Device | None) -> Device:
 
 
 def likely_default() -> Device | None:
-    """JAX's default device; but None, without starting JAX, where that can only be the CPU."""
-    jax = sys.modules.get("jax")
+    """JAX's default device; but None, without starting JAX, where that is the first CPU."""
     # Another thread may be halfway through importing it.
-    default = getattr(jax, "default_device", None)
-    if default is None or (default.value is None and not has_accelerator_plugin()):
+    default = getattr(sys.modules.get("jax"), "default_device", None)
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    has_started = bool(getattr(bridge, "_backends", None))
+    if default is None or (default.value is None and not (has_started or has_accelerator_plugin())):
         return None
-    return device_in_use(None)
+    device = device_in_use(None)
+    return None if default.value is None and device.platform == "cpu" else device
 
 
 @functools.cache
@@ -82,9 +83,15 @@ def devices_to_shard(device: DeviceOption) -> list[Device]:
     return resolve_devices(chosen) or list(jax.local_devices())
 
 
+def is_named(device: DeviceOption) -> bool:
+    """Whether it is well-formed names alone, which another process can resolve for itself."""
+    names = device if isinstance(device, list | tuple) and device else [device]
+    return all(isinstance(name, str) and re.fullmatch(_NAME, name.lower()) for name in names)
+
+
 def portable_device(device: DeviceOption) -> DeviceOption:
     """The option as names, since a JAX device cannot be sent to another process."""
-    if device is None or isinstance(device, str):
+    if device is None or is_named(device):
         return device
     found = resolve_devices(device)
     return [f"{one.platform}:{resolve_devices(one.platform).index(one)}" for one in found]

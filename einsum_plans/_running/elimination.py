@@ -17,9 +17,10 @@ from einsum_plans._plans.memory import peak_bytes
 from einsum_plans._plans.program import lower
 from einsum_plans._plans.slicing import fit
 from einsum_plans._running.hardware import Hardware
+from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.network import Network, Scope
 from einsum_plans._tables.objective import Objective
-from einsum_plans._watch import OutOfTime, Watch
+from einsum_plans._watch import Watch
 
 # Loops nest too deeply to start on more cells than this.
 _NEVER = 10**60

@@ -30,12 +30,26 @@ def _malloc_trim() -> Callable[[int], int] | None:
     return getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
 
 
-def default_limit(device: Device | None = None) -> int:
-    """A safe share of what the device has free; on a CPU, the machine or its container."""
+def default_limit(device: Device | None = None, may_compile: bool = True) -> int:
+    """A safe share of what is free: on the machine, in its container, and on the device."""
+    free = [_free_on_machine(), *_free_in_container(_CGROUP), free_addresses(may_compile)]
     stats = device.memory_stats() if device is not None and device.platform != "cpu" else None
     if stats and "bytes_limit" in stats:
-        return int(LIMITS.memory_share * (stats["bytes_limit"] - stats.get("bytes_in_use", 0)))
-    return int(LIMITS.memory_share * min([_free_on_machine(), *_free_in_container(_CGROUP)]))
+        free.append(stats["bytes_limit"] - stats.get("bytes_in_use", 0))
+    return max(int(LIMITS.memory_share * min(free)), LIMITS.least_memory)
+
+
+def free_addresses(may_compile: bool) -> int:
+    """What `ulimit -v` leaves. JAX reserves far more addresses than it uses, and aborts without."""
+    with contextlib.suppress(ImportError, OSError, AttributeError, ValueError):
+        import resource
+
+        if (most := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            pages = int(Path("/proc/self/statm").read_text().split()[0])
+            for_jax = LIMITS.jax_core_addresses * (os.cpu_count() or 1)
+            for_jax += 0 if "jax" in sys.modules else LIMITS.jax_addresses
+            return most - pages * resource.getpagesize() - for_jax * may_compile
+    return _UNLIMITED
 
 
 def _free_on_machine() -> int:
@@ -52,8 +66,19 @@ def _free_in_container(root: Path) -> Iterator[int]:
         # "max", which means no limit, fails to parse and is skipped like a missing file.
         with contextlib.suppress(OSError, ValueError):
             if (most := int(limit.read_text())) < _UNLIMITED:
-                cache = _counters(limit.with_name("memory.stat")).get("inactive_file", 0)
-                yield max(most - int(usage.read_text()) + cache, 0)
+                yield max(most - max(_held(usage), 0), 0)
+
+
+def _held(usage: Path) -> int:
+    """What a group uses, less the cached files that the kernel would give up."""
+    used, stat = 0, {}
+    with contextlib.suppress(OSError, ValueError):
+        used = int(usage.read_text())
+        stat = _counters(usage.with_name("memory.stat"))
+    # Version 1 counts the groups below only under these longer names.
+    return used - sum(
+        stat.get(f"total_{x}", stat.get(x, 0)) for x in ("inactive_file", "active_file")
+    )
 
 
 @functools.cache
@@ -70,6 +95,7 @@ def _limit_files(root: Path) -> list[tuple[Path, Path]]:
         for group in groups
         for folder, limit, usage in (
             (root / group, "memory.max", "memory.current"),
+            (root / group, "memory.high", "memory.current"),
             (root / "memory" / group, "memory.limit_in_bytes", "memory.usage_in_bytes"),
         )
         if os.path.exists(folder / limit)

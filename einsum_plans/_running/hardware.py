@@ -2,33 +2,49 @@
 
 from __future__ import annotations
 
+import gc
+import importlib
+import itertools
+import operator
 import os
+import sys
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 from einsum_plans._display import parse_bytes
-from einsum_plans._errors import PlanError
-from einsum_plans._plans.cost_model import DeviceRates, rates_for
+from einsum_plans._errors import PlanError, PlanTooLargeError
+from einsum_plans._plans.cost_model import LIMITS, DeviceRates, rates_for
 from einsum_plans._plans.dispatch import Jit
+from einsum_plans._running.cluster import worker_share
 from einsum_plans._running.devices import (
     Device,
     DeviceOption,
+    has_accelerator_plugin,
+    is_named,
     likely_default,
     portable_device,
     resolve_devices,
 )
-from einsum_plans._running.free_memory import default_limit
+from einsum_plans._running.free_memory import default_limit, free_addresses, release_freed_memory
 from einsum_plans._running.workers import Executor, is_executor, is_worker, may_use_jax
+from einsum_plans._stops import plain_stops
+
+Answer = TypeVar("Answer")
+_RETRIES = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Hardware:
-    """The options of the same names."""
+    """The options of the same names. `remote_device` is the workers', which they resolve."""
 
     jit: Jit = "auto"
     device: DeviceOption = None
     memory_limit: int | None = None
     executor: Executor | None = None
+    remote_device: DeviceOption = None
 
     @cached_property
     def chosen(self) -> Device | None:
@@ -48,7 +64,7 @@ class Hardware:
 
     @cached_property
     def memory(self) -> int:
-        return self.memory_limit or default_limit(self.chosen)
+        return self.memory_limit or default_limit(self.chosen, bool(self.jit))
 
     @property
     def cores(self) -> int:
@@ -59,13 +75,30 @@ class Hardware:
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
 
+    def ready_for(self, sizes: Iterable[int]) -> Hardware:
+        """With JAX started, if it may have an accelerator and labels of such sizes may need one."""
+        if self.jit and "jax" not in sys.modules and has_accelerator_plugin():
+            counts = itertools.accumulate(sizes, operator.mul)
+            if any(count > LIMITS.compiled_step_cells for count in counts):
+                importlib.import_module("jax")
+                return replace(self)
+        return self
+
     def for_worker(self, memory: int) -> Hardware:
-        """What can be sent to another process, which has this much memory."""
-        return Hardware(self.jit, portable_device(self.device), memory)
+        """What can be sent to another process, where a task has this much memory."""
+        return Hardware(
+            self.jit, None, memory, None, self.remote_device or portable_device(self.device)
+        )
 
     def in_worker(self) -> Hardware:
-        """The same, but with NumPy alone in a process where JAX would hang."""
-        return self if may_use_jax() else replace(self, jit=False, device=None)
+        """What a task may use, as its own process sees that."""
+        own = replace(self, device=self.remote_device or self.device, remote_device=None)
+        if not may_use_jax():
+            own = replace(own, jit=False, device=None)
+        if is_worker.get() and (share := worker_share()) is not None:
+            own = replace(own, memory_limit=min(own.memory, share))
+        resolve_devices(own.device)
+        return _within_addresses(own)
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(replace(self)), "device": portable_device(self.device)}
@@ -91,6 +124,38 @@ def checked_hardware(
         limit = None if memory_limit is None else parse_bytes(memory_limit)
     except PlanError as error:
         raise PlanError(f"memory_limit: {error}") from None
-    if executor is None:
-        resolve_devices(device)
-    return Hardware(jit, device, limit, executor)
+    if executor is not None and is_named(device) and not isinstance(executor, ThreadPoolExecutor):
+        return _within_addresses(Hardware(jit, None, limit, executor, device))
+    resolve_devices(device)
+    return _within_addresses(Hardware(jit, device, limit, executor))
+
+
+def _within_addresses(hardware: Hardware) -> Hardware:
+    """With NumPy alone, if `ulimit -v` leaves JAX too little and the caller did not ask for it."""
+    is_tight = hardware.jit == "auto" and free_addresses(True) < LIMITS.jax_core_addresses
+    return replace(hardware, jit=False) if is_tight and hardware.device is None else hardware
+
+
+def with_less_memory(
+    attempt: Callable[[Hardware], Answer], hardware: Hardware, planned: Callable[[], int]
+) -> Answer:
+    """Try again while memory runs out: each time with half of what was `planned`, or allowed."""
+    for retry in range(_RETRIES + 1):
+        try:
+            with plain_stops():
+                return attempt(hardware)
+        except PlanTooLargeError:
+            if not retry:
+                raise
+            break
+        except MemoryError:
+            pass
+        # The error held on to every table, until here.
+        gc.collect()
+        release_freed_memory()
+        held = max(planned(), LIMITS.least_memory) if planned() else hardware.memory
+        limit = min(held, hardware.memory, 2 * default_limit(hardware.chosen)) // 2
+        # What fails with little memory may be the compiler itself.
+        jit = hardware.jit if retry < _RETRIES - 1 or hardware.jit is True else False
+        hardware = replace(hardware, memory_limit=max(limit, 1), jit=jit)
+    raise MemoryError

@@ -131,4 +131,5 @@ def put(arrays: Tree, device: Device) -> Tree:
 
 def get(arrays: Tree) -> Tree:
     """Copies on the host. A view would keep its buffer from being reused by the next call."""
-    return jax.tree.map(np.array, jax.block_until_ready(arrays))
+    with jax.transfer_guard("allow"):
+        return jax.tree.map(np.array, jax.block_until_ready(arrays))

@@ -12,7 +12,7 @@ from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._plans.memory import peak_bytes
 from einsum_plans._plans.program import Program, lower
-from einsum_plans._plans.slicing import fit_if_cheap
+from einsum_plans._plans.slicing import fit, fit_if_cheap, leaner
 from einsum_plans._running.batches.packing import Batched, compile_seconds, member_seconds
 from einsum_plans._running.cuts import Cut, quickest_cut
 from einsum_plans._running.devices import devices_to_shard
@@ -38,7 +38,7 @@ def argmin(elimination: Elimination, hardware: Hardware, watch: Watch) -> Answer
     program, encoded, jit = elimination.fitted.program, elimination.objective.encoded, hardware.jit
     cells, is_sliced = program.network.cells, bool(program.levels) or not program.is_whole
     if hardware.executor is not None and (cells >= LIMITS.sending_cells or is_sliced):
-        return _on_workers(program, encoded, hardware, Workers(hardware.executor), watch)
+        return _on_workers(elimination, hardware, Workers(hardware.executor), watch)
     wants_xla = jit and (cells >= LIMITS.compiled_cells or (jit is True and is_sliced))
     may_shard = wants_xla and not encoded.numbers.dtype.hasobject
     if may_shard and (answer := _on_devices(program, encoded, hardware, watch)):
@@ -56,21 +56,27 @@ class _Slices:
 
 
 def _on_workers(
-    program: Program, encoded: Encoded, hardware: Hardware, workers: Workers, watch: Watch
+    elimination: Elimination, hardware: Hardware, workers: Workers, watch: Watch
 ) -> Answer:
-    cut = quickest_cut(program.network, workers.count)
-    if cut.span(workers.count) / program.network.cells > _MOST_SLOWDOWN:
-        cut = Cut((), (), program.network)
+    program, encoded = elimination.fitted.program, elimination.objective.encoded
+    is_shared = workers.share_memory(hardware.memory_limit)
+    # A worker with memory of its own slices the plan to fit that.
+    network = program.network if is_shared else lower(elimination.fitted.whole).network
+    cut = quickest_cut(network, workers.count)
+    if cut.span(workers.count) / network.cells > _MOST_SLOWDOWN:
+        cut = Cut((), (), network)
     # A task that waited in a queue would start with more time than is left.
     itemsize, queued = encoded.numbers.itemsize, int(not watch.is_limited)
-    own = lower(cut.network, program.segment, program.halves)
-    if workers.share_memory(hardware.memory_limit):
-        share = hardware.memory // min(workers.count, cut.count)
-        own = fit_if_cheap(cut.network, itemsize, share) or own
-        affordable = hardware.memory // max(peak_bytes(own, itemsize), 1)
-        if affordable < workers.count:
-            workers.count, queued = max(affordable, 1), 0
-    shared = _Slices(cut, own, encoded, hardware.for_worker(hardware.memory))
+    if is_shared:
+        memory = hardware.memory
+        own = fit_if_cheap(cut.network, itemsize, memory // min(workers.count, cut.count))
+        own = own or lower(cut.network, program.segment, program.halves)
+        if (affordable := memory // max(peak_bytes(own, itemsize), 1)) < workers.count:
+            workers.most, queued = max(affordable, 1), 0
+    else:
+        memory = workers.memory_each(hardware.memory_limit)
+        own = leaner(fit([cut.network], itemsize, memory, watch), itemsize)
+    shared = _Slices(cut, own, encoded, hardware.for_worker(memory))
     length = math.ceil(cut.count / (_TASKS_EACH * workers.count))
     spans = (range(cut.count)[first : first + length] for first in range(0, cut.count, length))
     tasks = ((span, watch.remaining) for span in spans)
@@ -85,10 +91,13 @@ def _on_workers(
 def _solve_slices(slices: _Slices, task: tuple[range, float]) -> _SliceAnswer:
     (span, seconds), encoded = task, slices.encoded
     hardware, watch = slices.hardware.in_worker(), Watch(seconds)
-    answers = []
+    program, answers = slices.program, []
+    if hardware.memory < slices.hardware.memory:
+        # This worker joined later, with less than the others.
+        program = fit([slices.cut.network], encoded.numbers.itemsize, hardware.memory, watch)
     for number in span:
         tables = slices.cut.tables(encoded.tables, number)
-        total, index = Host(slices.program, encoded.numbers, tables, hardware, watch).argmin()
+        total, index = Host(program, encoded.numbers, tables, hardware, watch).argmin()
         answers.append((total, number, index))
     return min(answers)
 

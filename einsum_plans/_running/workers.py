@@ -7,27 +7,25 @@ import functools
 import os
 import pickle
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
-from contextvars import ContextVar
-from typing import Any, Generic, NamedTuple, Protocol, TypeVar
+from contextvars import ContextVar, copy_context
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from einsum_plans._errors import PlanError, WorkerError, warn
 from einsum_plans._running.cache import active_cache, use_cache
+from einsum_plans._running.cluster import Cluster, DaskClient, cancellation
 from einsum_plans._running.free_memory import default_limit
+from einsum_plans._stops import Abandoned, is_abandoned, plain_stops
 from einsum_plans._watch import Watch
 
 _POLL_SECONDS = 0.1
 _MOST_HELD = 4
+_NO_REASON = "it was cancelled, or the connection to the scheduler is lost"
 # In a worker: the shared data of the latest runs, by token.
 _held: dict[str, tuple] = {}
 is_worker = ContextVar("is_worker", default=False)
-
-
-class DaskClient(Protocol):
-    def get_executor(self, *, pure: bool) -> futures.Executor: ...
-
-    def nthreads(self) -> dict[str, int]: ...
 
 
 Executor = futures.Executor | DaskClient
@@ -48,22 +46,41 @@ class _Reply(NamedTuple):
 
 class Workers:
     def __init__(self, executor: Executor):
+        self._cluster = None
         if hasattr(executor, "get_executor") and hasattr(executor, "nthreads"):
-            self._executor = executor.get_executor(pure=False)
+            self._cluster = Cluster(cast(DaskClient, executor))
+            executor = executor.get_executor(pure=False)
+        self.executor = executor
+        # At most this many are used, where memory allows no more.
+        self.most: int | None = None
+
+    @property
+    def count(self) -> int:
+        if self._cluster is not None:
             # A cluster that is still starting has no threads yet.
-            self.count: int = sum(executor.nthreads().values()) or 2
+            count = self._cluster.threads or 2
         else:
-            self._executor = executor
-            self.count = getattr(executor, "_max_workers", None) or os.cpu_count() or 1
+            count = getattr(self.executor, "_max_workers", None) or os.cpu_count() or 1
+        return min(count, self.most or count)
+
+    @property
+    def is_empty(self) -> bool:
+        return self._cluster is not None and not self._cluster.threads
+
+    def refresh(self) -> None:
+        if self._cluster is not None:
+            self._cluster.refresh()
 
     def share_memory(self, memory_limit: int | None) -> bool:
-        """A given limit holds for each process; without one, all share this machine's memory."""
-        return memory_limit is None or isinstance(self._executor, futures.ThreadPoolExecutor)
+        """Whether all draw on this process's limit. A given one holds for each other process."""
+        is_here = memory_limit is None and self._cluster is None
+        return is_here or isinstance(self.executor, futures.ThreadPoolExecutor)
 
     def memory_each(self, memory_limit: int | None) -> int:
-        sharers = min(self.count, os.cpu_count() or 1) if memory_limit is None else self.count
+        if self._cluster is not None:
+            return self._cluster.memory_each(memory_limit)
         limit = memory_limit or default_limit()
-        return max(limit // sharers, 1) if self.share_memory(memory_limit) else limit
+        return max(limit // self.count, 1) if self.share_memory(memory_limit) else limit
 
     def run(
         self,
@@ -72,7 +89,7 @@ class Workers:
         tasks: Iterable[Task],
         watch: Watch,
         queued: int = 1,
-    ) -> Iterator[tuple[Task, Answer]]:
+    ) -> Generator[tuple[Task, Answer]]:
         """Each task with `function(shared, task)`, as they finish.
 
         Tasks are drawn only as workers need them, with `queued` waiting for each.
@@ -93,22 +110,18 @@ class Workers:
 
     def open(self, function: Callable[[Shared, Task], Answer], shared: Shared) -> Run[Task, Answer]:
         """For a caller whose next tasks depend on the answers so far."""
-        return Run(self._executor, self.count, function, shared)
+        return Run(self, function, shared)
 
 
 class Run(Generic[Task, Answer]):
     """The first tasks carry `shared`, and workers keep it. One that lacks it asks for it."""
 
     def __init__(
-        self,
-        executor: futures.Executor,
-        workers: int,
-        function: Callable[[Shared, Task], Answer],
-        shared: Shared,
+        self, workers: Workers, function: Callable[[Shared, Task], Answer], shared: Shared
     ):
-        self._executor, self._function, self._shared = executor, function, shared
+        self._workers, self._function, self._shared = workers, function, shared
         self._token, self._cache = os.urandom(16).hex(), active_cache()
-        self._parcels_due, self._has_warned = workers, False
+        self._parcels_due, self._has_warned = workers.count, False
         self.pending: dict[futures.Future, Task] = {}
 
     def submit(self, task: Task) -> None:
@@ -117,12 +130,13 @@ class Run(Generic[Task, Answer]):
         # A partial is opaque to Dask, which would search plain arguments for its own keys.
         call = functools.partial(_in_worker, self._function, self._token, parcel, task, self._cache)
         try:
-            self.pending[self._executor.submit(call)] = task
+            self.pending[self._workers.executor.submit(call)] = task
         except RuntimeError as error:
             raise WorkerError(f"the executor takes no tasks: {error}") from error
 
     def finished(self) -> Iterator[tuple[Task, Answer]]:
         """The answers that arrive within a moment. A task that was lost raises WorkerError."""
+        self._workers.refresh()
         for future in futures.wait(self.pending, _POLL_SECONDS, futures.FIRST_COMPLETED).done:
             task, reply = self.pending.pop(future), _reply_of(future)
             if reply.lacks_jax and not self._has_warned:
@@ -139,9 +153,26 @@ class Run(Generic[Task, Answer]):
                 yield task, reply.value
 
     def close(self) -> None:
-        for future in self.pending:
-            future.cancel()
+        """Tasks that have started stop at their next tick: Dask tells its own, others see a file."""
         _held.pop(self._token, None)
+        running = {future for future in self.pending if not future.cancel() and not future.done()}
+
+        def ended(future: futures.Future) -> None:
+            running.discard(future)
+            if not running:
+                _stop_file(self._token).unlink(missing_ok=True)
+
+        if running:
+            with contextlib.suppress(OSError):
+                _stop_file(self._token).touch(exist_ok=False)
+            for future in list(running):
+                future.add_done_callback(ended)
+
+
+def _stop_file(token: str) -> Path:
+    import tempfile
+
+    return Path(tempfile.gettempdir(), f"einsum-plans-stop-{token}")
 
 
 def may_use_jax() -> bool:
@@ -178,11 +209,15 @@ def _in_worker(
     parcel = _held.get(token, parcel)
     if not parcel:
         return _Reply(None, lacks_shared=True)
-    outside = is_worker.set(True)
-    try:
-        return _Reply(function(parcel[0], task), lacks_jax=lacks_jax)
-    finally:
-        is_worker.reset(outside)
+
+    def work() -> _Reply:
+        is_worker.set(True)
+        is_abandoned.set(cancellation() or _stop_file(token).exists)
+        with contextlib.suppress(Abandoned), plain_stops():
+            return _Reply(function(parcel[0], task), lacks_jax=lacks_jax)
+        return _Reply(None)
+
+    return copy_context().run(work)
 
 
 def _reply_of(future: futures.Future) -> _Reply:
@@ -191,7 +226,7 @@ def _reply_of(future: futures.Future) -> _Reply:
     except Exception as error:
         is_lost = isinstance(error, futures.BrokenExecutor | futures.CancelledError)
         if is_lost or type(error).__module__.startswith("distributed"):
-            raise WorkerError(f"the executor lost a task: {error or type(error)}") from error
+            raise WorkerError(f"the executor lost a task: {str(error) or _NO_REASON}") from error
         if isinstance(error, pickle.PicklingError) or "pickle" in str(error):
             raise PlanError(f"a task cannot be sent to the workers: {error}") from error
         raise

@@ -44,7 +44,12 @@ def filter_alone(
         return
     filtering: Filtering | SpreadFiltering
     filtering = Filtering(standing, planner, seed, hardware, False, watch)
-    if hardware.executor is not None and filtering.cells >= LIMITS.sending_cells:
+    is_spread = hardware.executor is not None and filtering.cells >= LIMITS.sending_cells
+    # Workers take seconds to report a first bound, and many problems end sooner.
+    while not standing.is_settled and not (is_spread and filtering.seconds >= LIMITS.task_seconds):
+        filtering.round()
+    if not standing.is_settled:
+        filtering.release()
         filtering = SpreadFiltering(standing, planner, seed, hardware, False, watch)
     while not standing.is_settled:
         filtering.round()

@@ -10,7 +10,7 @@ from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._orders.planner import Planner, is_searched
 from einsum_plans._plans.cost_model import LIMITS, PORTFOLIO
 from einsum_plans._running.elimination import Unlisted, check_time, refusal_with_time
-from einsum_plans._running.hardware import Hardware
+from einsum_plans._running.hardware import Hardware, with_less_memory
 from einsum_plans._running.spreading import argmin
 from einsum_plans._search.methods import OrderRequest, first_method, plan_method, planner_for
 from einsum_plans._search.portfolio import Portfolio, branch_alone, filter_alone
@@ -18,13 +18,13 @@ from einsum_plans._search.solution import (
     Solution,
     improve_after_stop,
     proven,
-    reason_for,
     solution_of,
     standing_with,
 )
 from einsum_plans._search.standing import Standing, Work
+from einsum_plans._stops import STOPS, reason_for
 from einsum_plans._tables.objective import Index, Objective
-from einsum_plans._watch import OutOfTime, Watch
+from einsum_plans._watch import Watch
 
 
 class Run:
@@ -39,7 +39,7 @@ class Run:
         watch: Watch,
     ):
         self._objective, self._method, self._request = objective, method, request
-        self._hardware, self._watch = hardware, watch
+        self._hardware, self._watch = hardware.ready_for(objective.sizes.values()), watch
         self._running = "filtered" if method == "auto" else method
         self._work = Work()
         self._standing: Standing | None = None
@@ -48,8 +48,8 @@ class Run:
     def solution(self, hint: Index | None) -> Solution:
         self._hint = hint
         try:
-            return self._finished()
-        except (OutOfTime, KeyboardInterrupt) as stop:
+            return with_less_memory(self._finished, self._hardware, lambda: self._work.peak_bytes)
+        except STOPS as stop:
             reason = reason_for(stop)
         standing = self._standing or self._new_standing()
         if self._standing is not None and standing.is_proven:
@@ -60,8 +60,8 @@ class Run:
         found = solution_of(standing, method, reason)
         return found if self._standing else replace(found, **vars(self._work))
 
-    def _finished(self) -> Solution:
-        objective, hardware, watch = self._objective, self._hardware, self._watch
+    def _finished(self, hardware: Hardware) -> Solution:
+        objective, self._hardware, watch = self._objective, hardware, self._watch
         order, seed, _ = self._request
         if self._method == "branch-and-bound":
             return self._searched(lambda standing: branch_alone(standing, seed, hardware, watch))
@@ -105,7 +105,7 @@ class Run:
                 f"the problem's own tables need {format_bytes(given)} of memory, but the limit is "
                 f"{format_bytes(memory)}. Try a higher memory limit"
             )
-        self._standing = standing = self._new_standing()
+        self._standing = standing = self._standing or self._new_standing()
 
         def so_far() -> str:
             best, bound = encoded.decode(standing.upper), encoded.decode(standing.lower)

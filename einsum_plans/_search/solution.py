@@ -13,16 +13,17 @@ from einsum_plans._plans.cost_model import PORTFOLIO
 from einsum_plans._running.hardware import NUMPY_ONLY
 from einsum_plans._search.local.improving import Improving, completed
 from einsum_plans._search.standing import Standing, Work
+from einsum_plans._stops import STOPS
 from einsum_plans._tables.network import Label
 from einsum_plans._tables.objective import Index, Objective
-from einsum_plans._watch import OutOfTime, Watch
+from einsum_plans._watch import Watch
 
 _NO_WORK = Work()
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`status` is "optimal", "infeasible", or "limit" for the `reason` "time" or "interrupt".
+    """`status` is "optimal", "infeasible" or "limit"; `reason` "time", "memory" or "interrupt".
 
     `index` maps each label to a position, and `value` is the total there; both are None if no
     assignment was found. No assignment beats `bound`. `method` is the one that finished, or that
@@ -65,10 +66,6 @@ def solution_of(standing: Standing, method: str, reason: str | None = None) -> S
     )
 
 
-def reason_for(stop: BaseException) -> str:
-    return "time" if isinstance(stop, OutOfTime) else "interrupt"
-
-
 def improve_after_stop(standing: Standing, reason: str, watch: Watch) -> None:
     """A last round of local search: a short one, unless the method gave up with time to spare."""
     seconds = PORTFOLIO.overtime_share * min(watch.time_limit, watch.elapsed)
@@ -76,7 +73,7 @@ def improve_after_stop(standing: Standing, reason: str, watch: Watch) -> None:
         min(seconds, PORTFOLIO.overtime_seconds),
         watch.remaining if watch.is_limited and reason == "time" else 0,
     )
-    with contextlib.suppress(OutOfTime, KeyboardInterrupt):
+    with contextlib.suppress(*STOPS):
         overtime = Watch(seconds)
         if standing.is_settled and not standing.is_proven:
             standing.rescale()

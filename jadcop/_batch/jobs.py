@@ -114,7 +114,9 @@ class Job:
 
     def _alone(self, entry: Entry) -> Outcome:
         try:
-            return _unless_interrupted(solve_with(entry.problem, self._options_for(entry)))
+            with engine_errors():
+                options = self._options_for(entry)
+            return _unless_interrupted(solve_with(entry.problem, options))
         except JadcopError as error:
             return error
 

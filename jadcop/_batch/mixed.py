@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Generator, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from einsum_plans._backend import DeviceOption, Executor, Jit, Order, Watch, Workers, use_cache
@@ -78,7 +79,9 @@ def solve_batch(
         for at, outcome in outcomes([entries], checked, watch):
             if isinstance(outcome, LimitError):
                 warnings.warn(f"problem {at}: {outcome}", JadcopWarning, stacklevel=3)
-                outcome = Result("limit", None, None, None, checked.algorithm, Metrics(0, 0, 0))
+                outcome = Result(
+                    "limit", None, None, None, checked.algorithm, Metrics(0, 0, 0), reason="memory"
+                )
             elif not isinstance(outcome, Result):
                 raise type(outcome)(f"problem {at}: {outcome}")
             results[at] = outcome
@@ -102,18 +105,18 @@ def outcomes(
 ) -> Iterator[tuple[Hashable, Outcome]]:
     """Each entry's key with its result or error, as they come. Groups form within a round."""
     own, hardware = replace(options, cache=None, progress=False), options.hardware
-    finished: Iterator[tuple[Job, list[Outcome]]]
+    finished: Generator[tuple[Job, list[Outcome]]]
     if hardware.executor is None:
         jobs = (job for entries in rounds for job in split_into_jobs(entries, own, 1))
         finished = ((job, job.run()) for job in jobs)
     else:
-        workers = Workers(hardware.executor)
-        own = replace(
-            own, hardware=hardware.for_worker(hardware.memory_limit or workers.memory_each(None))
-        )
+        with engine_errors():
+            workers = Workers(hardware.executor)
+            each = hardware.for_worker(workers.memory_each(hardware.memory_limit))
+        own = replace(own, hardware=each)
         jobs = (job for entries in rounds for job in split_into_jobs(entries, own, workers.count))
         finished = workers.run(_run_job, None, jobs, watch)
-    with engine_errors():
+    with engine_errors(), contextlib.closing(finished):
         for job, found in finished:
             for entry, outcome in zip(job.entries, found, strict=True):
                 yield entry.key, outcome

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import io
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import click
 
@@ -41,13 +44,27 @@ def app() -> None:
     """
 
 
+@contextlib.contextmanager
+def _terminated_as_if_interrupted() -> Iterator[None]:
+    """Job schedulers end a job with SIGTERM, and it should hand over its answer as on Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    outside = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, outside)
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     say_once = functools.cache(complain)
     warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
     try:
-        app(prog_name="jadcop", standalone_mode=False)
+        with _terminated_as_if_interrupted():
+            app(prog_name="jadcop", standalone_mode=False)
     except click.ClickException as error:
         error.show()
         sys.exit(BAD_INPUT)

@@ -13,7 +13,7 @@ from jadcop._cli import flags
 from jadcop._cli.assignments import Fixing, Hinting
 from jadcop._cli.cluster import Cluster, executor_for
 from jadcop._cli.commands import Argument, Flag, Given
-from jadcop._cli.flags import AsJson, Limits, Method, Reading
+from jadcop._cli.flags import AsJson, Limits, Method, Reading, ShowProgress
 from jadcop._cli.output import BAD_INPUT, STOPPED, complain, print_json, print_text
 
 
@@ -30,6 +30,7 @@ def batch(
     hinting: Hinting,
     cluster: Cluster,
     as_json: AsJson = False,
+    progress: ShowProgress = None,
     resume: Annotated[
         bool, Flag(None, "Skip the files that have a row already.", ("--resume",))
     ] = False,
@@ -46,8 +47,8 @@ def batch(
     reading = {**reading, "evidence": fixing["evidence"]}
     results = ResultsFile(out, _changed(given), resume=resume, overwrite=overwrite)
     paths = problem_files(sources, out)
-    with executor_for(**cluster) as executor:
-        options = check_batch_options({**given, "executor": executor})
+    with executor_for(**cluster, devices=[limits["device"]]) as executor:
+        options = check_batch_options({**given, "executor": executor, "progress": progress})
         # Opened last, so that a mistake in the flags leaves earlier results as they are.
         with results:
             try:

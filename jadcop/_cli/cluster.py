@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Annotated
 
 from einsum_plans._backend import Executor, use_cache
@@ -42,13 +42,15 @@ Cluster = Annotated[Given, cluster_flags]
 
 @contextlib.contextmanager
 def executor_for(
-    workers: int | None, scheduler: str | None, cache: str | None
+    workers: int | None, scheduler: str | None, cache: str | None, devices: Iterable[str | None]
 ) -> Iterator[Executor | None]:
     """Turn the cache on, and yield the `executor` option, which is None without a cluster."""
     with engine_errors():
         use_cache(cache)
     if workers is not None:
-        with local_cluster(workers) as client:
+        with local_cluster(
+            workers, a_gpu_each=not any(":" in (own or "") for own in devices)
+        ) as client:
             yield client
     elif scheduler is not None:
         with joined_cluster(scheduler) as client:

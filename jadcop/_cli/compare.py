@@ -15,7 +15,7 @@ from einsum_plans._backend import Order
 from jadcop._cli import flags
 from jadcop._cli.cluster import Cluster, executor_for
 from jadcop._cli.commands import Argument, Flag, Given, flag_in
-from jadcop._cli.flags import AsJson, Reading
+from jadcop._cli.flags import AsJson, Reading, ShowProgress
 from jadcop._cli.generate import generated
 from jadcop._cli.generate import settings as settings_flags
 from jadcop._cli.output import BAD_INPUT, STOPPED, print_text
@@ -108,6 +108,7 @@ def compare(
         bool, Flag(None, "Measure by running the agents: privacy loss.", ("--simulate",))
     ] = False,
     as_json: AsJson = False,
+    progress: ShowProgress = None,
     out: Annotated[
         Path | None, _output("FILE", "Write .csv or .json, row by row.", "--out", "-o")
     ] = None,
@@ -139,8 +140,9 @@ def compare(
         raise InputError("name files or folders to compare, or pass --generate FAMILY")
     if "jit" in limits:
         limits["jit"] = list(map(flags.parse_jit, limits["jit"]))
+    is_remote = bool(cluster["workers"] or cluster["scheduler"])
     problems = _compare.sources(given, settings, reading)
-    tried = _compare.strategies({**options, **limits, "simulate": simulate})
+    tried = _compare.strategies({**options, **limits, "simulate": simulate}, is_remote)
     if out is not None and out.is_file():
         for source in problems:
             if out.resolve() == Path(source.name).resolve():
@@ -154,8 +156,8 @@ def compare(
     elif picture or against or ((metrics or statistic) and not summary):
         raise InputError("--picture, --against, --metric and --statistic need --plot FILE")
 
-    with executor_for(**cluster) as executor:
-        table = _compare.tabulate(problems, tried, measure, None, executor, file)
+    with executor_for(**cluster, devices=limits.get("device", ())) as executor:
+        table = _compare.tabulate(problems, tried, measure, progress, executor, file)
     is_whole = len(table) == len(problems) * len(tried)
     is_whole = is_whole and all(row["note"] != INTERRUPTED for row in table)
     has_failed = all(row["status"] == "error" for row in table)

@@ -3,22 +3,28 @@
 from __future__ import annotations
 
 import contextlib
+import glob
 import logging
+import os
 import signal
 from collections.abc import Iterator
 from types import ModuleType
+from typing import Any
 
 from einsum_plans._backend import Executor
 from jadcop._errors import InputError
 
 _LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 10
+_GPUS = "JADCOP_GPUS"
 
 
 @contextlib.contextmanager
-def local_cluster(workers: int) -> Iterator[Executor]:
+def local_cluster(workers: int, a_gpu_each: bool = True) -> Iterator[Executor]:
     """Worker processes on loopback only, since whoever reaches a scheduler can run code on it."""
     distributed = _distributed()
+    # Otherwise the first process to start JAX takes 75% of every GPU that it sees.
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     cluster = distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
@@ -29,6 +35,7 @@ def local_cluster(workers: int) -> Iterator[Executor]:
         # Plans keep to a limit of their own, and Dask's would pause or kill a worker within it.
         memory_limit=0,
         preload=[__name__],
+        env={_GPUS: ",".join(_visible_gpus() if a_gpu_each else ())},
         silence_logs=logging.CRITICAL,
     )
     with cluster, distributed.Client(cluster, set_as_default=False) as client:
@@ -46,9 +53,18 @@ def joined_cluster(address: str) -> Iterator[Executor]:
         yield client
 
 
-def dask_setup(worker: object) -> None:
+def dask_setup(worker: Any) -> None:
     """Dask calls this in each local worker. Ctrl-C is left to the client, which stops them all."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if gpus := os.environ.get(_GPUS, "").replace(",", " ").split():
+        os.environ["CUDA_VISIBLE_DEVICES"] = gpus[int(worker.name) % len(gpus)]
+
+
+def _visible_gpus() -> list[str]:
+    """NVIDIA's, found without starting JAX."""
+    if "CUDA_VISIBLE_DEVICES" in os.environ:
+        return os.environ["CUDA_VISIBLE_DEVICES"].split(",")
+    return list(map(str, range(len(glob.glob("/dev/nvidia[0-9]*")))))
 
 
 def _distributed() -> ModuleType:

@@ -13,6 +13,10 @@ from jadcop._model.options import Tree
 
 Files = Annotated[list[str], Argument("FILE...")]
 AsJson = Annotated[bool, Flag(None, "Print one JSON object and nothing else.", ("--json",))]
+ShowProgress = Annotated[
+    bool | None,
+    Flag(None, "Show a bar, or not; by default, on a terminal.", ("--progress/--no-progress",)),
+]
 
 _JIT = {"auto": "auto", "on": True, "true": True, "off": False, "false": False}
 

@@ -8,19 +8,21 @@ import jadcop
 from einsum_plans._backend import display
 from jadcop._cli.assignments import Fixing
 from jadcop._cli.commands import Flag, Given
-from jadcop._cli.flags import AsJson, Files, Limits, Reading
+from jadcop._cli.flags import AsJson, Files, Limits, Reading, ShowProgress
 from jadcop._cli.output import print_json, print_text
 from jadcop._model.result import JsonObject, format_figure
 
 _USUAL_COUNT = 10
 
 
-def _asked(files: Files, reading: Reading, fixing: Fixing, limits: Limits) -> Given:
+def _asked(
+    files: Files, reading: Reading, fixing: Fixing, limits: Limits, progress: ShowProgress = None
+) -> Given:
     """The problem, and the keywords that every question takes."""
     if limits.pop("agent_memory") is not None:
         raise jadcop.InputError("this is answered centrally, with no agents; drop --agent-memory")
     problem = jadcop.load(files, **reading, evidence=fixing["evidence"])
-    return {"problem": problem, "fix": fixing["fix"], **limits}
+    return {"problem": problem, "fix": fixing["fix"], "progress": progress, **limits}
 
 
 Asked = Annotated[Given, _asked]

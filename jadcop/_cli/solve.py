@@ -11,7 +11,7 @@ from jadcop._algorithms import ALGORITHMS, settled_options
 from jadcop._cli.assignments import Fixing, Hinting
 from jadcop._cli.cluster import Cluster, executor_for
 from jadcop._cli.commands import Flag, Given
-from jadcop._cli.flags import AsJson, Files, Limits, Method, Reading
+from jadcop._cli.flags import AsJson, Files, Limits, Method, Reading, ShowProgress
 from jadcop._cli.output import STOPPED, complain, print_json, print_text
 from jadcop._formats.common.files import check_destination
 from jadcop._plots import check_file, choose_kind, save
@@ -32,6 +32,7 @@ def solve(
     hinting: Hinting,
     cluster: Cluster,
     as_json: AsJson = False,
+    progress: ShowProgress = None,
     trace: Annotated[
         Path | None,
         Flag("FILE", "Simulate, and write each message as a line of JSON."),
@@ -51,8 +52,8 @@ def solve(
     )
     problem = jadcop.load(files, **reading, evidence=fixing["evidence"])
     try:
-        with executor_for(**cluster) as executor:
-            result = jadcop.solve(problem, **options, executor=executor)
+        with executor_for(**cluster, devices=[limits["device"]]) as executor:
+            result = jadcop.solve(problem, **options, executor=executor, progress=progress)
     except jadcop.LimitError as error:
         if as_json:
             nothing = dict.fromkeys(("cost", "assignment", "bound", "pseudo_tree", "metrics"))

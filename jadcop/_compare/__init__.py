@@ -81,5 +81,5 @@ def compare(
     for name in ("problems", "settings", "measure", "progress", "executor", "out", "resume"):
         del given[name]
     options = {name: value for name, value in given.items() if value is not _Unset.UNSET}
-    listed, tried = sources(problems, settings, {}), strategies(options)
+    listed, tried = sources(problems, settings, {}), strategies(options, executor is not None)
     return tabulate(listed, tried, measure, progress, executor, RowsFile(out, resume))

@@ -157,6 +157,6 @@ def _failure(error: Exception) -> JsonObject:
     if isinstance(error, OutOfTime):
         return {"status": "limit", "note": "the time limit passed during planning"}
     if isinstance(error, MemoryError):
-        return {"status": "limit", "note": "out of memory"}
+        return {"status": "limit", "note": _REASONS["memory"]}
     note = str(error) if isinstance(error, JadcopError) else f"{type(error).__name__}: {error}"
     return {"status": "limit" if isinstance(error, LimitError) else "error", "note": note}

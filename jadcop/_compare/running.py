@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 
 from einsum_plans._backend import Executor, Hardware, Watch, Workers, checked_hardware
 from jadcop._compare.comparison import Comparison
@@ -12,7 +12,7 @@ from jadcop._compare.problems import Source
 from jadcop._compare.rows import INTERRUPTED, Trial, columns, figures_for, problem_of, trials
 from jadcop._compare.rows_file import RowsFile
 from jadcop._compare.strategies import Strategy
-from jadcop._errors import JadcopWarning, engine_errors
+from jadcop._errors import JadcopError, JadcopWarning, engine_errors
 from jadcop._model.options import Keywords
 from jadcop._model.problem import Problem
 from jadcop._model.result import JsonObject
@@ -44,8 +44,9 @@ def tabulate(
         watch = Watch(None, report)
         watch.begin("comparing", len(listed) - len(rows))
         tasks = _tasks([pair for pair in enumerate(listed) if pair[0] not in rows], measure)
+        finished = _finished(tasks, executor, watch)
         try:
-            for at, figures in _finished(tasks, executor, watch):
+            for at, figures in finished:
                 row = listed[at].labels | figures
                 rows[at] = {name: row.get(name) for name in names}
                 if row["note"] == INTERRUPTED:
@@ -57,6 +58,7 @@ def tabulate(
             message = f"interrupted after {len(rows)} of {len(listed)} rows{file.advice}"
             warnings.warn(message, JadcopWarning, stacklevel=4)
         finally:
+            finished.close()
             file.finish(table(), is_whole)
     return table()
 
@@ -70,7 +72,7 @@ def _tasks(pending: Sequence[tuple[int, Trial]], measure: bool) -> Iterator[_Tas
 
 def _finished(
     tasks: Iterator[_Task], executor: Executor | None, watch: Watch
-) -> Iterator[tuple[int, JsonObject]]:
+) -> Generator[tuple[int, JsonObject]]:
     if executor is None:
         yield from ((task[0], figures_for(*task[1:])) for task in tasks)
         return
@@ -82,8 +84,11 @@ def _finished(
 
 def _on_worker(memory: int, task: _Task) -> JsonObject:
     _, problem, options, measure = task
-    own = Hardware(options.get("jit", "auto"), options.get("device")).in_worker()
-    limit = options.get("memory_limit") or memory
-    return figures_for(
-        problem, {**options, "jit": own.jit, "device": own.device, "memory_limit": limit}, measure
-    )
+    try:
+        with engine_errors():
+            limit = options.get("memory_limit") or memory
+            own = Hardware(options.get("jit", "auto"), options.get("device"), limit).in_worker()
+    except JadcopError as error:
+        return {"status": "error", "note": str(error)}
+    placing = {"jit": own.jit, "device": own.device, "memory_limit": own.memory}
+    return figures_for(problem, {**options, **placing}, measure)

@@ -51,13 +51,20 @@ class _Choice(NamedTuple):
     value: Any
 
 
-def strategies(given: Keywords) -> list[Strategy]:
-    """Each combination once. A misspelt option raises here, before any work is done."""
+def strategies(given: Keywords, is_remote: bool) -> list[Strategy]:
+    """Each combination once. A misspelt option raises here, before any work is done.
+
+    With `is_remote`, devices are left for the workers to find.
+    """
     asked = {k: v for k, v in given.items() if v is not None or k in ("kp", "ke")}
     if "algorithm" not in asked:
         asked["algorithm"] = _default_algorithms(asked)
     axes = {name: _choices(name, asked.get(name, getattr(Options, name))) for name in PARAMETERS}
-    axes |= {name: _choices(name, asked[name]) for name in _OTHERS if name in asked}
+    for name in filter(asked.__contains__, _OTHERS):
+        if name == "device" and is_remote:
+            axes[name] = [_Choice(own and str(own), own) for own in as_list(name, asked[name])]
+        else:
+            axes[name] = _choices(name, asked[name])
     found: dict[tuple, dict[str, _Choice]] = {}
     for choices in itertools.product(*axes.values()):
         effective = _effective(dict(zip(axes, choices, strict=True)))
@@ -163,6 +170,7 @@ def _effective(chosen: dict[str, _Choice]) -> dict[str, _Choice]:
     """The choices that act on the algorithm, with `auto` settled where the options settle it."""
     algorithm = chosen.pop("algorithm").value
     options = {name: choice.value for name, choice in chosen.items()} if algorithm == "auto" else {}
+    options.pop("device", None)
     algorithm = _algorithms.settled_options({"algorithm": algorithm, **options}).algorithm
     idle = _algorithms.PARAMETERS - _algorithms.ALGORITHMS[algorithm].parameters
     kept = {name: choice for name, choice in chosen.items() if name not in idle}

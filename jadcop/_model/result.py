@@ -91,7 +91,7 @@ class Message:
 
 @dataclass(frozen=True)
 class Result:
-    """`status` is "optimal", "infeasible", or "limit" for the `reason` "time" or "interrupt".
+    """`status` is "optimal", "infeasible" or "limit"; `reason` "time", "memory" or "interrupt".
 
     A local search proves nothing. Its status is "feasible", and `history` has each round's total.
 

@@ -7,8 +7,9 @@ from unittest import mock
 import numpy as np
 
 import einsum_plans
+from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.numbers import as_table
-from einsum_plans._watch import OutOfTime, Watch
+from einsum_plans._watch import Watch
 from tests.helpers.contractions import total_at
 from tests.helpers.oracle import random_table
 

@@ -47,10 +47,14 @@ class RemoteDive:
     def __init__(
         self, problem: Stacked, nodes: Nodes, most: int, gain: int, workers: Workers, each: Hardware
     ):
-        self._problem, self._nodes, self.most, self._count = problem, nodes, most, workers.count
+        self._problem, self._nodes, self.most, self.workers = problem, nodes, most, workers
         self._run = workers.open(_search, _Shared(problem, gain, each))
         self._out: dict[int, Nodes] = {}
         self._losses = self._tasks = self.nodes = 0
+
+    @property
+    def _count(self) -> int:
+        return self.workers.count
 
     @property
     def lower(self) -> int:
@@ -90,7 +94,7 @@ class RemoteDive:
 
     def _give_out(self) -> None:
         self._nodes = self._nodes.at(self._nodes.bounds <= self.most)
-        while (idle := self._count - len(self._out)) and (count := len(self._nodes.bounds)):
+        while (idle := self._count - len(self._out)) > 0 and (count := len(self._nodes.bounds)):
             # The newest nodes are the deepest, and taking those keeps the record short.
             is_taken = np.zeros(count, bool)
             is_taken[::-idle][: self._problem.depth * 16] = True

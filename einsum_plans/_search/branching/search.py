@@ -295,6 +295,8 @@ class Branching:
                 self._continue_here()
                 return Report(self._problem.top, np.zeros(0), 0)
             self.seconds += report.nodes * node_seconds(self._problem, self._hardware.rates)
+            # Waiting for workers counts as its turn, so that the other methods get theirs.
+            self.seconds += SPAN_SECONDS * dive.workers.is_empty
             return report
         stepper = self._steppers[0]
         steps, is_parallel = self._span(stepper), min(self.threads, len(self._steppers)) > 1

@@ -31,8 +31,9 @@ from einsum_plans._search.opening import waves_for
 from einsum_plans._search.shifting import pass_seconds, shift_costs
 from einsum_plans._search.standing import Standing
 from einsum_plans._search.waves import Reach
+from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.network import Label, eliminate_in_order
-from einsum_plans._watch import OutOfTime, Watch
+from einsum_plans._watch import Watch
 
 NAME = "filtered"
 _REACH = Reach(1 << 11, fills=True)

@@ -21,9 +21,10 @@ from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.workers import Workers
 from einsum_plans._search.filtering.rounds import NAME, Filtering
 from einsum_plans._search.standing import Standing, Work
+from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.network import eliminate_in_order
 from einsum_plans._tables.objective import Index, objective_of
-from einsum_plans._watch import OutOfTime, Watch
+from einsum_plans._watch import Watch
 
 _GROWTH = 4
 # A worker stops early enough for its best assignment to arrive within the time limit.

@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from einsum_plans._backend import (
+    STOPS,
     Array,
     Arrays,
     Flat,
     Objective,
-    OutOfTime,
     Rounds,
     Watch,
     display,
+    plain_stops,
     reason_for,
     scanned,
 )
@@ -78,13 +79,13 @@ def _run(
     totals, reason = [np.zeros((len(states), 0))], None
     try:
         if len(rounds.shared.is_value):
-            for span in scanned(rounds, states, options.hardware):
-                read = span[0]
-                totals.append(span[1])
-                watch.tick(totals[-1].size)
+            with plain_stops():
+                for read, span in scanned(rounds, states, options.hardware):  # noqa: B007
+                    totals.append(span)
+                    watch.tick(span.size)
         else:
             totals.append(np.tile([[own.entries.sum()] for own in states], rounds.length))
-    except (OutOfTime, KeyboardInterrupt) as stop:
+    except STOPS as stop:
         reason = reason_for(stop)
     return read(), np.concatenate(totals, axis=1), reason
 

@@ -8,7 +8,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from einsum_plans._backend import Objective, OutOfTime, Table, Watch, objective_of, reason_for
+from einsum_plans._backend import (
+    STOPS,
+    Objective,
+    Table,
+    Watch,
+    objective_of,
+    reason_for,
+)
 from jadcop._distributed.agents.arithmetic import Arithmetic
 from jadcop._distributed.agents.messages import Packet
 from jadcop._distributed.agents.post import Post
@@ -84,7 +91,7 @@ def run_search(
             node.start()
         post.deliver(receive)
         assert not any(node.is_active for node in nodes), "nodes are left waiting"
-    except (OutOfTime, KeyboardInterrupt) as stop:
+    except STOPS as stop:
         reason = reason_for(stop)
     for number in range(len(nodes)):
         tally.add(number, messages[number], load[number])

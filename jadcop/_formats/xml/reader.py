@@ -95,12 +95,25 @@ class _Reader:
         for tag, known in _ATTRIBUTES.items():
             for element in self._found[tag]:
                 for key in element.attributes.keys() - known:
-                    meant = near_miss(_SYNONYMS.get(key, key), known)
-                    if element.attributes[key] in self._agents and "agent" in known:
-                        meant = meant or (None if key in ("name", "id", "scope") else "agent")
+                    meant = near_miss(_SYNONYMS.get(key, key), known) or self._by_value(
+                        element, key
+                    )
                     if meant and meant not in element.attributes:
                         with Place(element.place):
                             ignored("attribute", key, meant)
+
+    def _by_value(self, element: Element, key: str) -> str | None:
+        """The attribute that has such values as this unknown one."""
+        value = element.get(key)
+        if re.fullmatch("name|id|scope|domain|reference|arity|maxConstraintArity|nb.*", key):
+            return None
+        guesses = {
+            "agent": value in self._agents,
+            "maximize": value == "true",
+            "semantics": value in ("supports", "conflicts"),
+            "initialCost": re.fullmatch(r"-?[\d.]+", value),
+        }
+        return next((own for own in _ATTRIBUTES[element.tag] if guesses.get(own)), None)
 
     def _defined(
         self, tags: tuple[str, ...], user: tuple[str, str], read: Callable[[Element], _Definition]

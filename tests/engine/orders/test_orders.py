@@ -13,8 +13,9 @@ import pytest
 from benchmarks.planners import grid, random_graph
 from einsum_plans._errors import PlanError
 from einsum_plans._orders import ORDER_NAMES, OrderSearch, find_order
+from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.network import eliminate_in_order
-from einsum_plans._watch import OutOfTime, Watch
+from einsum_plans._watch import Watch
 
 
 def tangle(seed, labels, domains=(1, 2, 3, 7)):

@@ -10,9 +10,10 @@ from einsum_plans._plans.slicing import slice_network
 from einsum_plans._running.free_memory import _free_in_container
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.host import Host
+from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.network import Draft, assemble, eliminate_in_order
 from einsum_plans._tables.numbers import encode
-from einsum_plans._watch import OutOfTime, Watch
+from einsum_plans._watch import Watch
 from tests.helpers.contractions import by_definition, grid, random_contraction, total_at
 
 

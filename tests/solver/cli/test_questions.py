@@ -97,7 +97,7 @@ def test_resuming_with_other_options_gets_a_warning(tmp_path, name):
 
 
 def test_a_results_file_with_the_first_columns_is_resumed_in_them(tmp_path):
-    old = "file,status,cost,bound,algorithm,assignment,metrics,error\nold.json,optimal,1,1,bucket,{},{},\n"
+    old = "file,status,cost,bound,algorithm,assignment,metrics,error\nold,optimal,1,1,dpop,,,\n"
     (out := tmp_path / "out.csv").write_text(old)
     assert answer("batch", MEETINGS, "-o", out, "--resume")["statuses"] == {"optimal": 2}
     assert out.read_text().startswith(old)

@@ -10,7 +10,7 @@ import pytest
 import jadcop
 from tests.helpers.oracle import random_problem
 
-READERS = {"wcsp": "wcsp.reader", "uai": "uai", "json": "json"}
+READERS = {"wcsp": "wcsp.reader", "uai": "uai.reader", "json": "json"}
 SLIPS = ("-1", "0", "7", "2.5", "x", "", "1 1", "1e999", str(2**53 + 1), str(2**70), "true")
 
 

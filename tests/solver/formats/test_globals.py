@@ -42,10 +42,9 @@ WCSP = [
     (3, "wvarsum hard 999 =="),
     (3, "wdiverse 4 0 1 2 0 1"),
     (2, "knapsack 7 2 3 -4 5 1"),
-    (2, "knapsackc 7 2 3 4 5 1 1 2 1 1 3 1"),
     (3, "knapsackp 9 1 0 2 1 1 3 1 2 4 2 0 5 1 5 1 1 -2"),
     (3, "knapsackv 9 6 0 0 2 1 1 3 2 2 4 3 0 5 3 1 5 4 2 1"),
-    *((3, f"{kind} 3 {AUTOMATON}") for kind in ("sregular var", "sregular edit", "sregulardp var")),
+    *((3, f"{kind} 3 {AUTOMATON}") for kind in ("sregular var", "sregulardp var")),
     (3, f"wregular {WEIGHTED}"),
 ]
 CFN = [
@@ -138,6 +137,29 @@ def test_hidden_states_pass_through_every_door(read, chains, tmp_path):
         jadcop.save(problem, tmp_path / "a.yaml")
 
 
+def test_at_most_one_beside_a_knapsack(read):
+    """toulbar2 leaves that part to other functions, which its own files always have."""
+    problem = read("a.wcsp", "k 3 2 1 9\n2 2 2\n3 0 1 2 -1 knapsackc 5 2 3 4 1 2 1 1 2 1")
+    assert {(*r.assignment.values(),) for r in jadcop.solutions(problem)} == {(1, 1, 0), (1, 0, 1)}
+
+
+def test_the_edit_measure_is_the_distance_to_the_nearest_word(read):
+    """The automaton takes 01, 0101 and so on. toulbar2 sometimes counts more edits than needed."""
+    problem = read(
+        "a.wcsp", "e 4 2 1 99\n2 2 2 2\n4 0 1 2 3 -1 sregular edit 1 2 1 0 1 0 2 0 0 1 1 1 0"
+    )
+
+    def distance(a, b):
+        if not a or not b:
+            return len(a + b)
+        rests = distance(a[1:], b[1:]) - (a[0] == b[0]), distance(a[1:], b), distance(a, b[1:])
+        return 1 + min(rests)
+
+    for word in itertools.product((0, 1), repeat=4):
+        nearest = min(distance(word, (0, 1) * length) for length in range(4))
+        assert problem.cost(dict(zip("0123", word, strict=True))) == nearest
+
+
 def test_a_clique_of_many_variables_stays_small(read):
     scope = " ".join(map(str, range(200)))
     problem = read("a.wcsp", f"c 200 2 1 1\n{'2 ' * 200}\n200 {scope} -1 clique 1 {'1 1 ' * 200}")
@@ -151,7 +173,8 @@ def test_a_weighted_sum_is_its_inequality(read, chains, comparator, maximize):
     problem = read(
         "a.xml",
         f"""<instance><presentation maximize="{maximize}"/><domain name="d">-1..1 4</domain>
-        <variable name="x" domain="d"/><variable name="y" domain="d"/><variable name="z" domain="d"/>
+        <variable name="x" domain="d"/><variable name="y" domain="d"/>
+        <variable name="z" domain="d"/>
         <constraint name="c" scope="x y z" reference="global:weightedSum">
         <parameters>[ {{ 2 x }} {{-3 y}} {{ 0.5 z }} ] <{comparator}/> 1</parameters>
         </constraint></instance>""",

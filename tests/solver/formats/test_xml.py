@@ -51,7 +51,7 @@ def test_supports_and_a_repeated_variable(read):
 
 
 def test_a_shared_relation_may_exceed_one_domain(read):
-    problem = read("a.xml", instance(relation("", "5: 2 | 3", "x", "y"), y="3 2"))
+    problem = read("a.xml", instance(relation('defaultCost="0"', "5: 2 | 3", "x", "y"), y="3 2"))
     assert tables(problem) == [(("x",), None, [0, 5]), (("y",), None, [5, 5])]
 
 
