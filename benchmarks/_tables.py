@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent import futures
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any
 
 
@@ -21,8 +22,14 @@ def fastest(function: Callable[[], Any], repeats: int) -> float:
 
 def in_fresh_process(function: Callable[..., Any], *arguments: object) -> Any:
     """So that nothing is imported, compiled or allocated already."""
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+    with futures.ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+def peak_megabytes() -> int:
+    """This process's own. `ru_maxrss` would count what its parent held when it was started."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmHWM")) >> 10
 
 
 def heading(*names: str) -> None:

@@ -10,19 +10,17 @@ from __future__ import annotations
 import argparse
 import importlib.util
 import math
-import multiprocessing
 import statistics
 import sys
 import time
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 import jadcop
 from benchmarks import toulbar2
-from benchmarks._tables import heading, row
+from benchmarks._tables import heading, in_fresh_process, row
 from einsum_plans._display import format_bytes, format_count
 from einsum_plans._running.devices import devices_to_shard
 from jadcop import generators
@@ -89,12 +87,6 @@ def measure(problem: jadcop.Problem, count: int, device: str | None, repeats: in
     return Run(setup, warm, held, solver.plan.metrics.cells, out.costs.tolist())
 
 
-def in_new_process(problem: jadcop.Problem, count: int, device: str | None, repeats: int) -> Run:
-    """So that nothing is compiled yet, and the peak of memory is this run's own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure, problem, count, device, repeats).result()
-
-
 def loop_seconds(peer: str, problems: Sequence[jadcop.Problem], costs: Sequence[int]) -> float:
     """The mean time of one solve. Its optima must be the batch's."""
     if peer == "toulbar2":
@@ -129,10 +121,10 @@ def main() -> None:
     for name, generate in GRAPHS.items():
         problem = generate(given.seed)
         try:
-            run = in_new_process(problem, count, given.device, given.repeats)
+            run = in_fresh_process(measure, problem, count, given.device, given.repeats)
         except jadcop.JadcopError as error:
             sys.exit(str(error))
-        larger = in_new_process(problem, GROWTH * count, given.device, 1)
+        larger = in_fresh_process(measure, problem, GROWTH * count, given.device, 1)
         theirs, ours = loop_seconds(peer, as_problems(problem, looped), run.costs), run.warm / count
         repaid = f"{math.ceil(run.setup / (theirs - ours)):,}" if ours < theirs else "never"
         rates = (f"{1 / ours:,.0f}", f"{1 / theirs:,.0f}", f"{theirs / ours:.1f}x")

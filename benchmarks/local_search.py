@@ -6,10 +6,8 @@ those that the tests compare with, since pyDcop 0.1.1 cannot be imported on Pyth
 
 from __future__ import annotations
 
-import resource
-
 import jadcop
-from benchmarks._tables import heading, in_fresh_process, ratio, row, seconds, timed
+from benchmarks._tables import heading, in_fresh_process, peak_megabytes, ratio, row, seconds, timed
 from jadcop.generators import random_adcop
 from tests.helpers.plain_local import Agents
 
@@ -25,7 +23,7 @@ def sparse(agents: int) -> jadcop.Problem:
 def run(agents: int, algorithm: str, rounds: int, jit: bool | str = "auto") -> tuple[float, int]:
     problem = sparse(agents)
     spent, _ = timed(lambda: jadcop.solve(problem, algorithm, rounds=rounds, jit=jit))
-    return spent, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+    return spent, peak_megabytes()
 
 
 def main() -> None:

@@ -6,12 +6,10 @@ and run a first small solve.
 
 from __future__ import annotations
 
-import multiprocessing
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import jadcop
-from benchmarks._tables import heading, row, seconds, timed
+from benchmarks._tables import heading, in_fresh_process, row, seconds, timed
 from einsum_plans._display import format_bytes
 from jadcop.generators import random_adcop, sensor_grid
 
@@ -44,8 +42,7 @@ def measure(name: str, limit: str | None) -> tuple[object, ...]:
 def main() -> None:
     heading("Problem, domain 8", "Limit", "Cells", "Time", "Predicted", "Measured", "Ratio")
     for case in CASES:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            row(*pool.submit(measure, *case).result())
+        row(*in_fresh_process(measure, *case))
 
 
 if __name__ == "__main__":

@@ -1,13 +1,14 @@
 """The questions after the optimum, beside one solve: `python -m benchmarks.questions [FILE...]`.
 
 Each uai FILE is also answered by pyAgrum's junction tree, on the tables as jadcop read them. Times
-are the best of three whole calls, planning included, and reading left out on both sides.
+include planning, and leave reading out. Ours are the best of a few calls.
 """
 
 from __future__ import annotations
 
 import functools
 import math
+import resource
 import sys
 import warnings
 from pathlib import Path
@@ -15,11 +16,12 @@ from pathlib import Path
 import numpy as np
 
 import jadcop
-from benchmarks._tables import fastest, heading, ratio, row, seconds, timed
+from benchmarks._tables import fastest, heading, in_fresh_process, ratio, row, seconds, timed
 from jadcop.generators import sensor_grid
 
 # A problem that needs more than this is not narrow.
-MEMORY = "1GB"
+MEMORY = "200MB"
+PEER_BYTES = 4 << 30
 
 
 def on_a_grid() -> None:
@@ -40,6 +42,7 @@ def by_pyagrum(problem: jadcop.Problem) -> tuple[float, float, dict[str, np.ndar
     """Its seconds, the log partition function, and the marginals."""
     import pyagrum
 
+    resource.setrlimit(resource.RLIMIT_AS, (PEER_BYTES, PEER_BYTES))
     field, free = (
         pyagrum.MarkovRandomField(),
         {x: len(v.values) for x, v in problem.variables.items()},
@@ -86,13 +89,20 @@ def main() -> None:
             found = ours()
         except jadcop.LimitError:
             continue
-        spent, (theirs, log_partition, shares) = fastest(ours, 3), by_pyagrum(problem)
+        name, spent = path.name.partition(".")[0], fastest(ours, 3)
+        try:
+            theirs, log_partition, shares = in_fresh_process(by_pyagrum, problem)
+        except Exception as error:
+            if "bad_alloc" not in str(error):
+                raise
+            row(name, seconds(spent), "out of memory", "-", f"{found.log_partition:.4f}", "-", "-")
+            continue
         error = max(
             abs(own - [*found.probabilities[x].values()]).max() for x, own in shares.items()
         )
         errors = (f"{own:.0e}" for own in (abs(found.log_partition - log_partition), error))
         times = (seconds(spent), seconds(theirs), ratio(theirs / spent))
-        row(path.name.partition(".")[0], *times, f"{found.log_partition:.4f}", *errors)
+        row(name, *times, f"{found.log_partition:.4f}", *errors)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""toulbar2 as a peer: run in a process of its own, on wcsp, timing the solve alone."""
+"""toulbar2 as a peer: run in a process of its own, and timed from inside it."""
 
 from __future__ import annotations
 
@@ -31,14 +31,14 @@ def require() -> None:
         sys.exit('This needs pytoulbar2: pip install ".[benchmarks]"')
 
 
-def best_time(problem: Any, limit: float) -> Timing:
+def best_time(problem: Any, limit: float, with_reading: bool = False) -> Timing:
     """The fastest mode on a Problem or a file. Running out of time counts as `limit`."""
     best = Timing(limit, None, "-")
     with tempfile.TemporaryDirectory() as folder:
         path = problem if isinstance(problem, Path) else _written([problem], folder)[0]
         for mode in MODES:
             # A mode that is slower than the best so far need not finish.
-            timing = _run([path], mode, best.seconds)[0]
+            timing = _run([path], mode, best.seconds, with_reading)[0]
             if timing.cost is not None and timing.seconds < best.seconds:
                 best = timing
     return best
@@ -64,8 +64,12 @@ def _written(problems: Sequence[Any], folder: str) -> list[Path]:
     return paths
 
 
-def _run(paths: Sequence[Path], mode: str, limit: float) -> list[Timing]:
-    job = json.dumps({"paths": list(map(str, paths)), "mode": mode, "limit": limit})
+def _run(
+    paths: Sequence[Path], mode: str, limit: float, with_reading: bool = False
+) -> list[Timing]:
+    job = json.dumps(
+        {"paths": list(map(str, paths)), "mode": mode, "limit": limit, "with_reading": with_reading}
+    )
     command = [sys.executable, "-m", "benchmarks.toulbar2"]
     try:
         out = subprocess.run(
@@ -73,7 +77,7 @@ def _run(paths: Sequence[Path], mode: str, limit: float) -> list[Timing]:
             input=job,
             capture_output=True,
             text=True,
-            timeout=len(paths) * (limit + 1) + 10,
+            timeout=len(paths) * (limit + 1) + 2,
             cwd=Path(__file__).parents[1],
         ).stdout
     except subprocess.TimeoutExpired:
@@ -82,18 +86,19 @@ def _run(paths: Sequence[Path], mode: str, limit: float) -> list[Timing]:
     return found + [Timing(limit, None, mode)] * (len(paths) - len(found))
 
 
-def _solve(path: str, mode: str, limit: float) -> Timing:
+def _solve(path: str, mode: str, limit: float, with_reading: bool) -> Timing:
     import pytoulbar2
 
     network = pytoulbar2.CFN(vac=10**9 if mode == "vac" else 0)
     if mode == "btd":
         network.Option.btdMode = 1
         network.Option.setVarOrder("-3")
+    start = time.perf_counter()
     try:
         network.Read(path)
     except network.Contradiction:
-        return Timing(0.0, math.inf, mode)
-    start = time.perf_counter()
+        return Timing(time.perf_counter() - start, math.inf, mode)
+    start = start if with_reading else time.perf_counter()
     try:
         answer = network.Solve(timeLimit=math.ceil(limit))
     except network.SolverOut:
@@ -107,4 +112,6 @@ def _solve(path: str, mode: str, limit: float) -> Timing:
 if __name__ == "__main__":
     task = json.load(sys.stdin)
     for file in task["paths"]:
-        print(json.dumps(_solve(file, task["mode"], task["limit"])), flush=True)
+        print(
+            json.dumps(_solve(file, task["mode"], task["limit"], task["with_reading"])), flush=True
+        )

@@ -153,7 +153,7 @@ class Run(Generic[Task, Answer]):
                 yield task, reply.value
 
     def close(self) -> None:
-        """Tasks that have started stop at their next tick: Dask tells its own, others see a file."""
+        """Running tasks stop at their next tick. Dask tells its own, and others see a file."""
         _held.pop(self._token, None)
         running = {future for future in self.pending if not future.cancel() and not future.done()}
 

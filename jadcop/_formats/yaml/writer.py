@@ -60,7 +60,8 @@ def write(problem: Problem) -> str:
         f"c{number}": _constraint(cost, [labels[name] for name in cost.scope])
         for number, cost in enumerate(without_constants(problem), 1)
     }
-    document["agents"] = problem.agents
+    # pyDcop's releases take agents only as a map.
+    document["agents"] = {agent: {} for agent in problem.agents}
     try:
         text = _dump(document, escaped=False)
         # Escapes protect names that the reader would take for a slip of the keyboard.

@@ -18,6 +18,7 @@ from einsum_plans._watch import Watch
 from jadcop._cli.dask import local_cluster
 from jadcop.generators import random_adcop
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.slow
 
@@ -27,6 +28,7 @@ def cluster_of(workers, **options):
     places = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
     options = {"threads_per_worker": 1, "processes": False, **places, **options}
     with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
         distributed.LocalCluster(n_workers=workers, protocol="tcp", **options) as cluster,
         distributed.Client(cluster, set_as_default=False, timeout=2) as client,
     ):
