@@ -36,6 +36,7 @@ def test_there_are_four_notebooks():
     assert len(NOTEBOOKS) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs_and_shows_what_is_stored(path, kernel, tmp_path):
     notebook = nbformat.read(path, as_version=4)

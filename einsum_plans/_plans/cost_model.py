@@ -180,6 +180,8 @@ class Limits:
     sending_cells: int = 10**7
     task_bytes: int = 1 << 22
     task_seconds: float = 1.0
+    # Filtering runs here for this long before it is spread.
+    unspread_seconds: float = 1.0
 
 
 @dataclass(frozen=True)

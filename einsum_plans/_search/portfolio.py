@@ -46,7 +46,9 @@ def filter_alone(
     filtering = Filtering(standing, planner, seed, hardware, False, watch)
     is_spread = hardware.executor is not None and filtering.cells >= LIMITS.sending_cells
     # Workers take seconds to report a first bound, and many problems end sooner.
-    while not standing.is_settled and not (is_spread and filtering.seconds >= LIMITS.task_seconds):
+    while not standing.is_settled and not (
+        is_spread and filtering.seconds >= LIMITS.unspread_seconds
+    ):
         filtering.round()
     if not standing.is_settled:
         filtering.release()

@@ -13,6 +13,7 @@ from einsum_plans import PlanError
 from tests.helpers.contractions import by_definition, random_contraction, total_at
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("jit", "seeds"), [(False, range(150)), (True, range(6))])
 def test_contraction_and_argmin_match_the_definition(jit, seeds):
     for seed in seeds:
@@ -111,6 +112,7 @@ def test_bad_input_names_its_cause(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_no_global_setting_changes_and_the_solver_is_not_imported():
     script = """
 import sys, jax

@@ -13,6 +13,7 @@ from tests.helpers.searches import assert_minimum, clique_tree, optimum_of, stop
 METHODS = ["auto", "bucket", "filtered", "branch-and-bound"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("semiring", "best"), [("min-plus", np.min), ("max-plus", np.max)])
 def test_every_method_matches_the_definition(method, semiring, best):
@@ -25,6 +26,7 @@ def test_every_method_matches_the_definition(method, semiring, best):
         assert found.index.keys() == sizes.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "filtered", "branch-and-bound"])
 @pytest.mark.parametrize("seed", range(10))
 def test_a_search_is_exact_and_its_bound_holds_at_any_stop(method, seed, tune):
@@ -52,6 +54,7 @@ def test_branching_can_finish_for_auto(tune):
     assert found.method == "branch-and-bound"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_hint_never_changes_the_optimum_and_holds_at_a_limit(method):
     for seed in range(10):

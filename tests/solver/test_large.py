@@ -22,6 +22,7 @@ def strip(width, length, owner, seed=0):
     return problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [2, 3, 6])
 @pytest.mark.parametrize("owner", [0, 1, None])
 def test_a_strip_gets_a_narrow_tree(width, owner):
@@ -44,6 +45,7 @@ def test_the_tree_search_heeds_agent_memory():
     pytest.fail("no tree was found that needs less memory than the one with the fewest cells")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["bucket", "asymdpop", "rmb-dpop"])
 def test_a_plan_too_wide_to_list_is_priced_and_refused(algorithm, tune):
     tune(LIMITS, listed_axes=500)
@@ -77,6 +79,7 @@ def test_a_stopped_solve_has_a_locally_good_answer_and_says_how_far_off(algorith
     assert all(word in str(result) for word in ("gap", "reason", "seconds"))
 
 
+@pytest.mark.slow
 def test_a_plan_at_its_time_limit_is_the_best_so_far():
     problem = sensor_grid(5)
     for algorithm in ("bucket", "asymdpop"):

@@ -35,6 +35,7 @@ def part_of(problem, positions, bound=None):
     return part
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_every_algorithm_keeps_to_what_is_fixed_whatever_the_hint(algorithm):
     for seed in range(10):

@@ -8,6 +8,7 @@ from jadcop.generators import random_adcop, sensor_grid
 from tests.helpers.oracle import assert_solved, random_problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["auto", "bucket", "filtered", "branch-and-bound"])
 @pytest.mark.parametrize(("jit", "seeds"), [(False, range(150)), (True, range(200, 203))])
 def test_central_algorithms_equal_brute_force(algorithm, jit, seeds):
@@ -47,6 +48,7 @@ def test_a_total_must_beat_the_bound(algorithm, sign, unit):
         assert jadcop.solve(problem, algorithm).cost == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["auto", "asymdpop"])
 def test_a_chain_of_ten_thousand(algorithm):
     tables = np.random.default_rng(0).integers(0, 100, (9999, 2, 2))
@@ -59,6 +61,7 @@ def test_a_chain_of_ten_thousand(algorithm):
     assert jadcop.solve(problem, algorithm).cost == best.min()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["bucket", "asymdpop", "dpop"])
 def test_slicing_under_tiny_limits_equals_brute_force(algorithm):
     sliced = 0
@@ -96,6 +99,7 @@ def test_the_users_order_is_followed():
     assert_solved(problem, jadcop.solve(problem, order=order))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["auto", "bucket", "rmb-asymdpop"])
 @pytest.mark.parametrize("time_limit", [0, 0.3])
 def test_a_time_limit_gives_an_assignment_and_a_bound(algorithm, time_limit):

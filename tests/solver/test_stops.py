@@ -53,6 +53,7 @@ def test_without_memory_a_solve_tries_again_and_then_hands_over(
     assert result.bound <= best <= result.cost
 
 
+@pytest.mark.slow
 def test_a_file_that_exhausts_the_memory_gets_its_row(monkeypatch, tmp_path):
     failing(monkeypatch, Host, "argmin", NO_ROOM, 99)
     batch = (

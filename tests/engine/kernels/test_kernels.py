@@ -14,6 +14,7 @@ from einsum_plans._running.compiled import compiled_kernel, run_kernel
 from einsum_plans._tables.numbers import Numbers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["int16", "float64"])
 @pytest.mark.parametrize("kind", kernels.KINDS)
 @pytest.mark.parametrize("domain", kernels.AXES)
@@ -48,6 +49,7 @@ def random_step(rng):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "seeds"), [("numpy", range(300)), ("xla", range(40))])
 def test_kernels_match_broadcast_and_min(backend, seeds):
     for seed in seeds:

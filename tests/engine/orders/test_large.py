@@ -34,6 +34,7 @@ def test_the_sparse_price_is_that_of_the_steps(seed):
     assert price.axes == sum(len(step.scope) for step, _ in steps)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "order", [name for name in ORDER_NAMES if name not in ("exact", "anneal", "random-greedy")]
 )

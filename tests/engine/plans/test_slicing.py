@@ -24,6 +24,7 @@ class CountingWatch(Watch):
         self.work += work
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("jit", "seeds"), [(False, range(120)), (True, range(5))])
 def test_any_slicing_and_recomputation_match_the_definition(jit, seeds):
     loops = 0
@@ -60,6 +61,7 @@ def test_a_limit_is_kept_and_its_price_is_told():
         einsum_plans.plan(scopes, sizes, memory_limit=100)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory_limit", [None, "8MB", "3MB"])
 def test_the_predicted_peak_is_the_measured_one(memory_limit):
     scopes, sizes, tables = grid(6, 8)
@@ -99,7 +101,7 @@ def test_a_plan_without_a_limit_fits_what_is_free_when_it_is_called(monkeypatch)
     plan = einsum_plans.plan(scopes, sizes, order=order, jit=False)
     expected = plan(*tables)
     monkeypatch.setattr("einsum_plans._contraction._ALWAYS_FITS", 0)
-    monkeypatch.setattr("einsum_plans._contraction.default_limit", lambda: plan.peak_bytes // 3)
+    monkeypatch.setattr("einsum_plans._contraction.default_limit", lambda _: plan.peak_bytes // 3)
     assert plan._fitting() is not fitted_of(plan).program
     assert plan.argmin(*tables)[0] == expected
 

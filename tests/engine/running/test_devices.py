@@ -54,6 +54,7 @@ print(sum(event.endswith("cache_hits") for event in events))
 """
 
 
+@pytest.mark.slow
 def test_batches_and_slices_are_sharded_over_cpu_devices():
     run_python(SHARDED, JAX_NUM_CPU_DEVICES="3", JAX_PLATFORMS="cpu")
 
@@ -101,6 +102,7 @@ def test_kernels_slices_and_batches_lower_for_cuda_without_callbacks(numbers):
     assert not custom_calls_for_cuda(*block_function(packed, numbers, block))
 
 
+@pytest.mark.slow
 def test_the_cache_is_private_and_serves_a_second_process(tmp_path):
     folder = tmp_path / "new" / "cache"
     assert [run_python(CACHED, folder).strip() for _ in range(2)] == ["0", "1"]

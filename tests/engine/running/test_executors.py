@@ -26,7 +26,8 @@ class Counting(ThreadPoolExecutor):
 
 
 @pytest.fixture
-def threads():
+def threads(tune):
+    tune(LIMITS, unspread_seconds=0)
     with Counting(2) as executor:
         yield executor
 
@@ -123,6 +124,7 @@ def test_the_local_cluster_listens_on_loopback_only(client):
     assert {found.laddr.ip for found in sockets if found.status == "LISTEN"} == {"127.0.0.1"}
 
 
+@pytest.mark.slow
 def test_each_dask_worker_compiles_once(client):
     problem = small_problem()
     solver = jadcop.compile(problem, executor=client)
@@ -138,6 +140,7 @@ def test_each_dask_worker_compiles_once(client):
     assert max(client.run(compiled_programs).values()) == 1
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_no_result(client, tmp_path):
     marker = tmp_path / "killed"
 
@@ -159,6 +162,7 @@ def test_a_killed_worker_loses_no_result(client, tmp_path):
     assert set(client.run(os.getpid).values()) != before
 
 
+@pytest.mark.slow
 def test_a_restarted_worker_is_sent_the_shared_data_again(client, tmp_path):
     def add_or_die(shared, number):
         if number == 6 and not (tmp_path / "killed").exists():

@@ -7,6 +7,7 @@ import einsum_plans
 from tests.helpers.contractions import by_definition, grid, random_contraction, total_at
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_jit_of_vmap(seed):
     scopes, sizes, output, tables = random_contraction(seed, outputs=seed % 3)
@@ -19,6 +20,7 @@ def test_jit_of_vmap(seed):
         np.testing.assert_array_equal(answer, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory_limit", [None, 2600])
 def test_argmin_under_jit(memory_limit):
     scopes, sizes, tables = grid(3, 4)
@@ -29,6 +31,7 @@ def test_argmin_under_jit(memory_limit):
     assert optimum == by_definition(scopes, sizes, (), tables) == total_at(scopes, tables, index)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("semiring", ["min-plus", "max-plus"])
 def test_the_gradient_is_the_indicator_of_the_optimum(semiring):
     scopes, sizes, _, tables = random_contraction(5)
@@ -49,6 +52,7 @@ def test_the_gradient_is_the_indicator_of_the_optimum(semiring):
         np.testing.assert_array_equal(gradient, indicator)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("inner", [5, 37])
 def test_the_gradient_of_a_product_counts_the_uses_of_each_entry(inner):
     rng = np.random.default_rng(2)

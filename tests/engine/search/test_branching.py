@@ -26,6 +26,7 @@ def tiny_steps(tune, monkeypatch):
     monkeypatch.setattr(search, "SPAN_SECONDS", 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("memory_limit", [None, "400KB"])
 def test_any_costs_and_arities_with_tiny_steps(kind, memory_limit, tiny_steps):
@@ -40,6 +41,7 @@ def test_any_costs_and_arities_with_tiny_steps(kind, memory_limit, tiny_steps):
     assert nodes > 50
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "rates"), [("real", CPU), ("hard", ACCELERATOR)])
 def test_compiled_steps_for_either_kind_of_device(kind, rates, tiny_steps, tune, monkeypatch):
     tune(rates, lanes=8)
@@ -52,6 +54,7 @@ def test_compiled_steps_for_either_kind_of_device(kind, rates, tiny_steps, tune,
     assert found.nodes > 20
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_assignment_among_many_optima(tiny_steps):
     scopes, sizes, tables = tangle(2, "small", 18, (2,))
     tables = [table // 15 for table in tables]
@@ -86,6 +89,7 @@ class Losing(ThreadPoolExecutor):
         return future
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [(), (1, 3, 4)])
 def test_subtrees_go_to_workers_and_a_lost_one_is_given_out_again(lost, tiny_steps, tune):
     tune(PORTFOLIO, trial_seconds=0)

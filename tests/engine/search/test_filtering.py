@@ -20,6 +20,7 @@ from einsum_plans._watch import Watch
 from tests.helpers.searches import clique_tree, optimum_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("jit", "seeds"), [(False, range(60)), (True, range(1, 4))])
 def test_the_frontier_is_exact_under_weak_bounds_and_tiny_memory(jit, seeds, monkeypatch):
     monkeypatch.setattr(partials, "_FEWEST_MERGED", 2)

@@ -30,10 +30,12 @@ for device, ids in (("cpu:2", {2}), (["cpu:1", "cpu:2"], {1})):
 """
 
 
+@pytest.mark.slow
 def test_a_search_runs_on_the_devices_that_are_named():
     run_python(SEVERAL, JAX_NUM_CPU_DEVICES="3", JAX_PLATFORMS="cpu")
 
 
+@pytest.mark.slow
 def test_every_program_of_a_search_lowers_for_cuda_without_callbacks(monkeypatch):
     programs, compiled = {}, jitted._compiled
 
@@ -54,6 +56,7 @@ def test_every_program_of_a_search_lowers_for_cuda_without_callbacks(monkeypatch
         assert not re.findall(r"custom_call @(?!Sharding)|stablehlo\.(send|recv|outfeed)", text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["bucket", "filtered", "branch-and-bound"])
 def test_the_host_sees_only_progress_and_the_answer(method, monkeypatch):
     read, kind = [], type(jax.numpy.zeros(1))

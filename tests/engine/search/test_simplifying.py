@@ -20,6 +20,7 @@ def least(costs):
     return min(costs.constant + by_definition(costs.scopes, costs.sizes, (), arrays), costs.ceiling)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("jit", "seeds"), [(False, range(40)), (True, range(2))])
 def test_simplifying_keeps_the_optimum(jit, seeds):
     for seed in seeds:

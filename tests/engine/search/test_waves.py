@@ -13,6 +13,7 @@ from tests.helpers.oracle import KINDS
 from tests.helpers.searches import assert_minimum, clique_tree, tangle
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reach", [HARMLESS, Reach(200, fills=True), Reach(60, True, 60)])
 def test_every_assignment_of_the_rest_keeps_its_least_total(reach):
     for seed in range(25):
@@ -29,6 +30,7 @@ def test_every_assignment_of_the_rest_keeps_its_least_total(reach):
             assert whole.total(rest.original(index)) == total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "filtered", "branch-and-bound"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_problems_with_too_many_variables_to_plan_first(method, kind):

@@ -17,6 +17,7 @@ from tests.helpers.draws import assert_optimal, draw, member, small_problem
 from tests.helpers.oracle import KINDS, random_problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["min", "max"])
 def test_every_kind_of_cost_on_one_solver(objective):
     problem = small_problem(objective)
@@ -35,6 +36,7 @@ def test_random_structures_without_xla(seed):
     assert_optimal(problem, tables, jadcop.compile(problem, algorithm, jit=False, kmb=1)(tables))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm", ["asymdpop", "asymdpop-tsps-mbes", "rmb-asymdpop", "peav-dpop"]
 )
@@ -112,6 +114,7 @@ def test_a_polished_order_copies_less_and_stays_exact():
     assert jadcop.solve(problem, "bucket", order=plan.order).cost == jadcop.solve(problem).cost
 
 
+@pytest.mark.slow
 def test_a_batch_is_split_and_sliced_to_fit(compilations):
     problem, limit = generators.random_adcop(5, 1.0, 16), 96 * 1024
     tables = draw(problem, 3)

@@ -15,6 +15,7 @@ def family(problem, members, kinds=KINDS):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"algorithm": "peav-dpop"}, {"simulate": True}])
 def test_any_mix_comes_back_in_order(options, compilations):
     problems = [random_problem(seed, 4) for seed in range(10)] + [jadcop.Problem()] * 3

@@ -115,6 +115,7 @@ def test_two_runs_cannot_share_a_file(optima):
         assert "another run" in run_jadcop("batch", ".", "--out", "out.csv", "--resume")[2]
 
 
+@pytest.mark.slow
 def test_a_cluster_of_its_own_or_one_that_is_running(optima):
     pytest.importorskip("distributed")
     assert run_jadcop("batch", ".", "--out", "own.csv", "--workers", 1)[0] == 0

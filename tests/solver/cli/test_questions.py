@@ -113,6 +113,7 @@ def test_a_full_disk_is_an_error_without_a_traceback(command):
     assert (run.returncode, run.stderr) == (2, expected)
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_does_not_lose_the_plot(tmp_path):
     command = [sys.executable, "-m", "jadcop", "solve", MEETINGS, "--plot", tmp_path / "a.svg"]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as run:

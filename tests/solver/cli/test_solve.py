@@ -18,6 +18,7 @@ from tests.helpers.oracle import brute_force
 MEETINGS = Path(__file__).parents[3] / "examples" / "meetings.yaml"
 
 
+@pytest.mark.slow
 def test_every_listed_file_gives_its_optimum(instance):
     if instance["class"] == "wide":
         options = ["--time-limit", 1]
@@ -123,6 +124,7 @@ def test_limits_are_status_three(wide_file):
     assert (status, json.loads(out)["status"]) == (3, "limit")
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far(wide_file):
     ours, theirs = pty.openpty()
     # A test runner in the background passes on an ignored SIGINT.
@@ -145,6 +147,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_best_so_far(wide_file):
     assert answer["bound"] < answer["cost"] == jadcop.load(wide_file).cost(answer["assignment"])
 
 
+@pytest.mark.slow
 def test_solve_on_a_local_cluster(tmp_path):
     problem = random_adcop(20, 0.3)
     jadcop.save(problem, tmp_path / "large.json")

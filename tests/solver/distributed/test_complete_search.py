@@ -8,6 +8,7 @@ from tests.helpers.oracle import assert_solved, random_problem
 each_search = pytest.mark.parametrize("algorithm", SEARCHERS)
 
 
+@pytest.mark.slow
 @each_search
 def test_a_search_equals_brute_force(algorithm):
     for seed in range(80):
@@ -16,6 +17,7 @@ def test_a_search_equals_brute_force(algorithm):
         assert_solved(problem, jadcop.solve(problem, algorithm, seed=seed, kmb=kmb))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["asympt-fb", "pt-isabb"])
 def test_branches_that_race_give_the_optimum_in_any_order_of_delivery(algorithm):
     for seed in range(12):

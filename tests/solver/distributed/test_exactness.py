@@ -58,6 +58,7 @@ def test_the_cases_cover_the_awkward_problems():
     assert any(len(problem.agents) < len(problem.variables) for problem in problems)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", DISTRIBUTED)
 def test_both_modes_are_exact_and_the_forecast_is_what_the_agents_count(algorithm):
     for problem, optimum, options in cases(algorithm, 70):
@@ -99,6 +100,7 @@ def test_any_chain_is_a_pseudo_tree(algorithm):
         assert counts(result.metrics) == counts(jadcop.plan(problem, algorithm, **options).metrics)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["rmb-asymdpop", "rmb-asymdpop-tsps", "mb-dpop"])
 @pytest.mark.parametrize("simulate", [False, True])
 def test_on_xla_kernels(algorithm, simulate):

@@ -90,6 +90,7 @@ def test_schedules_do_not_depend_on_the_hash_seed():
     assert first == second
 
 
+@pytest.mark.slow
 def test_a_chain_far_deeper_than_the_recursion_limit():
     problem = on_edges(list(itertools.pairwise(range(2000))))
     result = jadcop.solve(problem, "rmb-asymdpop-tsps", simulate=True)

@@ -39,6 +39,7 @@ def outcome(path):
     return repr(problem.cost(first)), [(c.scope, c.owner, c.table.tolist()) for c in problem.costs]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("format", READERS)
 def test_both_ways_agree(format, tmp_path):
     path, rng, read = tmp_path / f"p.{format}", random.Random(0), 0

@@ -123,6 +123,7 @@ def mutated(text, rng):
     return text[: rng.randrange(len(text))] if rng.random() < 0.05 else text
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore::jadcop.JadcopWarning")
 @pytest.mark.parametrize("name", OPTIMA)
 def test_only_our_error_escapes_from_mutated_files(read, name):

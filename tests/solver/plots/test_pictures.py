@@ -61,6 +61,7 @@ def test_a_tree_names_its_clusters(agents):
     assert_legible(figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "kind"),
     [
