@@ -54,7 +54,7 @@ def add(tables: Sequence[jax.Array], numbers: Numbers) -> jax.Array:
 
 def first_least(totals: jax.Array) -> jax.Array:
     """Where the minimum over the first axis is."""
-    if totals.dtype.kind in "iu" and totals.dtype.itemsize == 8:
+    if totals.dtype.itemsize == 8:
         # JAX cannot lower a 64-bit argmin for a caller who works in 32 bits.
         totals = (totals != totals.min(axis=0, keepdims=True)).astype(jnp.int8)
     return lax.argmin(lax.stop_gradient(totals), 0, jnp.int32)

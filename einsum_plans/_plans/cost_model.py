@@ -188,7 +188,7 @@ class Limits:
 class Shares:
     """How `auto` divides its time between filtering and branching."""
 
-    # Filtering runs alone for this long, and for longer where elimination has few enough cells.
+    # Filtering runs alone for this long; longer if the variables or elimination's cells are few.
     head_start_seconds: float = 0.05
     long_head_start_seconds: float = 1.0
     nearly_in_reach: int = 10**12
@@ -202,6 +202,9 @@ class Shares:
     patience_seconds: float = 6
     # With more variables than this, no order is planned before the cheap proof has been tried.
     few_variables: int = 32
+    # Nor is it tried first up to this size; and it ends when a turn leaves most of the problem.
+    modest_variables: int = 100
+    modest_entries: int = 1 << 14
     # With more than this, the exact methods are unlikely to come upon a good assignment.
     many_variables: int = 1000
     # Local search gets this share of the time while it finds better totals, and else the trailing

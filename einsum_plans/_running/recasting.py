@@ -34,9 +34,11 @@ class Recast:
             self._result, self.numbers = dtype, Numbers(dtype, is_soft=is_soft, may_be_nan=True)
             return
         self._result = _integer_type(self._arrays)
-        # In a small plan it costs little that no sum can overflow on the way.
+        # In a small plan it costs little that no sum can overflow on the way. A float64 holds
+        # such sums exactly, and has a vectorised minimum where an int64 may not.
+        cells *= max(map(_members, self._arrays), default=1)
         is_widened = cells <= LIMITS.widened_cells and self._result.itemsize < 8
-        self.numbers = Numbers(np.dtype(np.int64) if is_widened else self._result)
+        self.numbers = Numbers(np.dtype(np.float64) if is_widened else self._result)
 
     @contextlib.contextmanager
     def tracing(self) -> Iterator[list[jax.Array]]:
@@ -50,10 +52,18 @@ class Recast:
         if self._result.kind == "f":
             return -answer if self._maximise else answer
         if self._maximise:
-            answer = -(answer + len(self._arrays))
+            answer = -(answer if answer.dtype.kind == "f" else answer + len(self._arrays))
         if answer.dtype != self._result:
             answer = answer.clip(np.iinfo(self._result).min, np.iinfo(self._result).max)
         return answer.astype(self._result)
+
+
+def _members(array: Array) -> int:
+    """How many arrays this one stands for under vmap."""
+    whole = array
+    while getattr(whole, "batch_dim", None) is not None:
+        whole = whole.val
+    return whole.size // array.size
 
 
 def _as_array(at: int, table: Array) -> Array:

@@ -10,12 +10,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from einsum_plans._plans.cost_model import PORTFOLIO
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.costs import Costs
-from einsum_plans._search.local.improving import Improving
+from einsum_plans._search.local.improving import Improving, rounded
 from einsum_plans._search.shifting import shift_costs
 from einsum_plans._search.standing import Standing
 from einsum_plans._search.waves import HARMLESS, Reach, in_waves
+from einsum_plans._tables.flat import Flat
 from einsum_plans._watch import Watch
 
 _FIRST_PASSES = 10
@@ -33,11 +35,23 @@ def try_cheap_proof(standing: Standing, seed: int, hardware: Hardware, watch: Wa
         standing.simplified(shifted, "filtered")
         if not standing.is_settled and shifted.sizes.keys() != before.sizes.keys():
             _take_waves(standing, hardware, watch)
-        if not standing.is_settled:
+        if standing.is_settled:
+            return
+        if is_modest(len(shifted.sizes), shifted.flat):
+            # A first round of filtering finds a better total, and as quickly.
+            standing.offer(standing.costs, rounded(standing.costs))
+            if _entries(shifted) > 0.7 * _entries(before):
+                return
+        else:
             Improving(standing, hardware, seed, "filtered").descend(watch)
         after = standing.costs
         if 2 * after.slack > before.slack and _entries(after) > 0.7 * _entries(before):
             return
+
+
+def is_modest(variables: int, flat: Flat) -> bool:
+    """Whether an order and a first round of filtering cost little more than the cheap proof."""
+    return variables <= PORTFOLIO.modest_variables and len(flat.entries) <= PORTFOLIO.modest_entries
 
 
 def waves_for(standing: Standing, costs: Costs, reach: Reach, memory: int, watch: Watch) -> Costs:

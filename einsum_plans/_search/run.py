@@ -13,6 +13,7 @@ from einsum_plans._running.elimination import Unlisted, check_time, refusal_with
 from einsum_plans._running.hardware import Hardware, with_less_memory
 from einsum_plans._running.spreading import argmin
 from einsum_plans._search.methods import OrderRequest, first_method, plan_method, planner_for
+from einsum_plans._search.opening import is_modest
 from einsum_plans._search.portfolio import Portfolio, branch_alone, filter_alone
 from einsum_plans._search.solution import (
     Solution,
@@ -66,7 +67,8 @@ class Run:
         if self._method == "branch-and-bound":
             return self._searched(lambda standing: branch_alone(standing, seed, hardware, watch))
         planner = None
-        is_few = len(objective.sizes) <= PORTFOLIO.few_variables
+        count = len(objective.sizes)
+        is_few = count <= PORTFOLIO.few_variables or is_modest(count, objective.flat)
         if is_few or self._method == "bucket" or not is_searched(order):
             planner = planner_for(objective, order, seed, watch)
             first = first_method(self._method, objective, planner.cells, hardware)
