@@ -2,6 +2,7 @@
 
 Our time is that of a whole `jadcop solve FILE` process: Python's start, reading, JAX's import and
 compilation count. toulbar2's is that of its solve alone. Running out of time counts as the limit.
+Shares and memory are those of a second run, since watching a run slows it.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from jadcop.generators import max_dcsp, random_adcop, scale_free, sensor_grid
 
 LIMIT = 30
 # A solve that takes longer than this is run on one core too.
-LONG_SECONDS = 3
+LONG_SECONDS = 2
 RANDOM = (
     (26, 0.3, 8),
     (35, 0.2, 8),
@@ -44,16 +45,17 @@ FAMILIES: dict[str, Callable[..., jadcop.Problem]] = {
 
 
 def solved(
-    path: Path, device: str | None, cores: int | None = None
+    path: Path, device: str | None, module: str = "jadcop", cores: int | None = None
 ) -> tuple[float, dict[str, Any]]:
-    command = [sys.executable, "-m", "benchmarks._sampled", "solve", str(path), "--json"]
+    command = [sys.executable, "-m", module, "solve", str(path), "--json"]
     command += ["--time-limit", str(LIMIT), *(["--device", device] if device else [])]
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     pinned = ["taskset", "--cpu-list", ",".join(map(str, allowed)), *command]
     elapsed, done = timed(lambda: subprocess.run(pinned, capture_output=True, text=True))
     if not done.stdout:
         sys.exit(done.stderr)
-    return min(elapsed, LIMIT), json.loads(done.stdout) | json.loads(done.stderr.splitlines()[-1])
+    sampled = {} if module == "jadcop" else json.loads(done.stderr.splitlines()[-1])
+    return min(elapsed, LIMIT), json.loads(done.stdout) | sampled
 
 
 def report(seed: int, wanted: str = "", device: str | None = None, with_peer: bool = True) -> None:
@@ -66,7 +68,8 @@ def report(seed: int, wanted: str = "", device: str | None = None, with_peer: bo
         with tempfile.TemporaryDirectory() as folder:
             jadcop.save(problem, path := Path(folder, "problem.json"))
             elapsed, found = solved(path, device)
-            alone = seconds(solved(path, device, 1)[0]) if elapsed > LONG_SECONDS else "-"
+            watched, shares = solved(path, device, "benchmarks._sampled")
+            alone = seconds(solved(path, device, cores=1)[0]) if elapsed > LONG_SECONDS else "-"
         peer = (
             toulbar2.best_time(problem, LIMIT) if with_peer else toulbar2.Timing(LIMIT, None, "-")
         )
@@ -81,8 +84,8 @@ def report(seed: int, wanted: str = "", device: str | None = None, with_peer: bo
             *(theirs if with_peer else "--"),
             found["algorithm"],
             f"{nodes / found['seconds']:,.0f}" if nodes else "-",
-            *(f"{found.get(kind, 0) / elapsed:.0%}" for kind in ("xla", "compiling")),
-            f"{found['megabytes']} MB",
+            *(f"{shares.get(kind, 0) / watched:.0%}" for kind in ("xla", "compiling")),
+            f"{shares['megabytes']} MB",
             alone,
         )
     if speedups and with_peer:

@@ -190,6 +190,7 @@ class Shares:
 
     # Filtering runs alone for this long; longer if the variables or elimination's cells are few.
     head_start_seconds: float = 0.05
+    small_head_start_seconds: float = 0.5
     long_head_start_seconds: float = 1.0
     nearly_in_reach: int = 10**12
     # Branching gets this long in NumPy before a compilation starts, unless that is surely needed.

@@ -163,8 +163,11 @@ class Portfolio:
     def _has_head_start(self) -> bool:
         """Until it has had a few times as long as a first look at branching would take."""
         local = self._local
-        is_suited = local.is_narrow or len(self._standing.costs.sizes) <= PORTFOLIO.few_variables
-        own = PORTFOLIO.long_head_start_seconds if is_suited else PORTFOLIO.head_start_seconds
+        own = PORTFOLIO.head_start_seconds
+        if local.is_narrow:
+            own = PORTFOLIO.long_head_start_seconds
+        elif len(self._standing.costs.sizes) <= PORTFOLIO.few_variables:
+            own = PORTFOLIO.small_head_start_seconds
         return local.seconds < max(own, 3 * self._look_seconds())
 
     def _look_seconds(self) -> float:

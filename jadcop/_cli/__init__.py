@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import atexit
 import contextlib
 import functools
+import gc
 import io
 import signal
 import sys
@@ -18,6 +20,7 @@ from jadcop._cli.commands import command
 from jadcop._cli.output import BAD_INPUT, STOPPED, complain, give_up_output
 from jadcop._errors import JadcopError, LimitError
 
+_OBJECTS_A_COLLECTION = 100_000
 _COMMANDS: tuple[Callable[..., None], ...] = (
     solve.solve,
     solve.plan,
@@ -57,13 +60,25 @@ def _terminated_as_if_interrupted() -> Iterator[None]:
         signal.signal(signal.SIGTERM, outside)
 
 
+@contextlib.contextmanager
+def _with_fewer_collections() -> Iterator[None]:
+    """Looking for cycles among JAX's objects takes half a second, as it loads and again at exit."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     say_once = functools.cache(complain)
     warnings.showwarning = lambda message, *_, **__: say_once(f"warning: {message}")
     try:
-        with _terminated_as_if_interrupted():
+        with _terminated_as_if_interrupted(), _with_fewer_collections():
             app(prog_name="jadcop", standalone_mode=False)
     except click.ClickException as error:
         error.show()
