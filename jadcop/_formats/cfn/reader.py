@@ -57,6 +57,9 @@ class _Reader:
             raise InputError("it needs a mustbe such as <100.0 or >-5")
         self._decimals = len(match[3] or "")
         self._cut = re.compile(rf"([-+]?\d+)(?:(\.\d{{0,{self._decimals}}})\d*)?")
+        fraction = rf"(?:\.\d{{1,{self._decimals}}})?" if self._decimals else ""
+        # Among words between commas, one that is no plain number within the precision.
+        self._unusual = re.compile(rf",(?!\Z|[-+]?\d{{1,15}}{fraction},)")
         self._cached_cost = functools.lru_cache(maxsize=2**16)(self._cost)
         bound = number(match[2])
         if self._decimals:
@@ -159,6 +162,9 @@ class _Reader:
         return list(map(indices.__getitem__, words))
 
     def _parsed(self, words: Sequence[str]) -> list[float]:
+        listed = ",".join(["", *words, ""])
+        if listed.count(",") == len(words) + 1 and not self._unusual.search(listed):
+            return list(map(float if "." in listed else int, words))
         return list(map(self._cached_cost, words))
 
     def _cost(self, word: str) -> float:

@@ -25,8 +25,7 @@ from jadcop._formats.uai.evidence import beside
 from jadcop._model.problem import Problem
 
 _ARITIES = frozenset(range(limits.ARITY + 1))
-
-
+_LONG_EXPONENT = re.compile(r"-[\d_]{3}")
 # pyAgrum writes a comment after every scope.
 _COMMENTED_SCOPE = re.compile(r"(?m)^[ \t]*+\d++(?:[ \t]++\d++)++[ \t]++#")
 
@@ -37,6 +36,8 @@ class _Dialect(NamedTuple):
     has_logarithms: bool
     is_pyagrums: bool
     evidence: dict[int, int]
+    # Whether some word that is not zero could be read as zero.
+    may_underflow: bool
 
 
 def read_logarithms(file: files.TextFile, with_evidence: bool = True) -> Problem:
@@ -61,9 +62,9 @@ def read(file: files.TextFile, with_evidence: bool = True, has_logarithms: bool 
         functions = tokens.count("functions")
     commented = len(_COMMENTED_SCOPE.findall(file.text)) if "#" in file.text else 0
     is_pyagrums = kind.upper() == "BAYES" and commented >= functions > 0
-    dialect = _Dialect(
-        has_logarithms or files.extension(file.path or "") == ".lg", is_pyagrums, evidence
-    )
+    has_logarithms = has_logarithms or files.extension(file.path or "") == ".lg"
+    may_underflow = "0" * 200 in file.text or bool(_LONG_EXPONENT.search(file.text))
+    dialect = _Dialect(has_logarithms, is_pyagrums, evidence, may_underflow)
     if commented or not _add_at_once(tokens, builder, sizes, functions, dialect):
         arity = _add_one_by_one(tokens, builder, sizes, functions, dialect)
         if is_pyagrums and arity > 2:
@@ -146,8 +147,9 @@ def _costs_of(entries: np.ndarray, word_at: Callable[[int], str], dialect: _Dial
         return np.where(entries < math.inf, 0.0 - entries, math.nan)
     with np.errstate(all="ignore"):
         costs = 0.0 - np.log(entries)
-    # Zeros, mistakes, and numbers too small or too large for a float.
-    for at in np.flatnonzero(~(np.abs(costs) < 700)).tolist():
+    # Mistakes, and numbers too small or too large for a float.
+    is_odd = ~(np.abs(costs) < 700) & ((entries != 0) | dialect.may_underflow)
+    for at in np.flatnonzero(is_odd).tolist():
         costs[at] = _exact_cost(word_at(at))
     return costs
 

@@ -83,6 +83,21 @@ def test_wrong_uai_evidence(read, tmp_path, evidence):
         read("a.uai", sample("rain.uai"))
 
 
-def test_uai_weights_are_taken_as_written(read):
-    (cost,) = read("a.uai", "MARKOV 1 3 1 1 0 3 0 20 1e-400").costs
+@pytest.mark.parametrize("tiny", ["1e-400", "0." + "0" * 399 + "1", "0." + "0" * 300 + "1E-99"])
+def test_uai_weights_are_taken_as_written(read, tiny):
+    (cost,) = read("a.uai", f"MARKOV 1 3 1 1 0 3 0 20 {tiny}").costs
     assert cost.table.tolist() == pytest.approx([math.inf, -math.log(20), 400 * math.log(10)])
+
+
+@pytest.mark.parametrize(
+    ("costs", "table"),
+    [
+        ("1 -2", [1, -2]),
+        ("1 -2.25", [1.0, -2.25]),
+        ("1.259 2", [1.25, 2.0]),
+        (f"1 {2**60 + 1}", [1, 2**60 + 1]),
+    ],
+)
+def test_cfn_costs_keep_their_kind_and_the_bounds_precision(read, costs, table):
+    text = f"{{ {{a <{2**62}.00}} {{x 2}} {{ {{[x] [{costs}]}} }} }}"
+    assert repr(read("a.cfn", text).costs[0].table.tolist()) == repr(table)
