@@ -55,7 +55,12 @@ def _summary(rows: Rows) -> list[list[str]]:
 
     def figure(row: JsonObject, name: str) -> str:
         centre, low, high = (format_figure(name, row[name + end]) for end in ("", "_min", "_max"))
-        return centre if low == high else f"{centre} ({low} to {high})"
+        if low == high:
+            return centre
+        if name == "cost" and isinstance(row[name], float):
+            # Costs are shown in full, and an average of them needs only one figure more.
+            centre = f"{row[name]:.{min(max(len(low), len(high), 2) + 1, 15)}g}"
+        return f"{centre} ({low} to {high})"
 
     return [[*labels, "finished", *metrics]] + [
         [

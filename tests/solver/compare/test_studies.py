@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -40,6 +41,7 @@ def test_a_summary_has_the_median_and_the_spread(whole):
     assert list(row.values()) == [6, 3, "pt-isabb", 3, 3, loads[1], loads[0], loads[2]]
     assert whole.summary("network_load", "mean").rows[4]["network_load"] == sum(loads) / 3
     assert "3 of 3" in str(whole.summary())
+    assert not re.search(r"\.\d\d", str(whole.summary("cost", "mean")))
 
 
 def test_a_run_without_a_figure_is_not_dropped():
