@@ -42,6 +42,8 @@ def by_pyagrum(problem: jadcop.Problem) -> tuple[float, float, dict[str, np.ndar
     """Its seconds, the log partition function, and the marginals."""
     import pyagrum
 
+    # With more threads, it hangs where it runs out of memory.
+    pyagrum.setNumberOfThreads(1)
     resource.setrlimit(resource.RLIMIT_AS, (PEER_BYTES, PEER_BYTES))
     field, free = (
         pyagrum.MarkovRandomField(),
