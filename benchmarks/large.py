@@ -1,6 +1,7 @@
-"""Long chains, and a graph too large to prove: `python -m benchmarks.large` (Linux).
+"""Large narrow graphs, and one too wide to prove: `python -m benchmarks.large` (Linux).
 
-Each row has a fresh process. A chain's time is that of loading its JSON file and solving it.
+Each figure has a fresh process. A narrow graph has its variables in random order and a domain of 3,
+and its time is that of loading its JSON file and proving the optimum: the best of three runs.
 """
 
 from __future__ import annotations
@@ -12,25 +13,55 @@ from pathlib import Path
 import numpy as np
 
 import jadcop
-from benchmarks._tables import heading, in_fresh_process, peak_megabytes, row, seconds, timed
+from benchmarks._tables import heading, in_fresh_process, peak_megabytes, ratio, row, seconds, timed
 from jadcop.generators import random_adcop
 
 VARIABLES, EDGES = 20_000, 80_000
+Edges = list[tuple[int, int]]
 
 
-def write_chain(count: int, path: Path) -> None:
-    problem = jadcop.Problem()
-    for at in range(count):
+def chain(count: int, rng: np.random.Generator) -> Edges:
+    return [(at - 1, at) for at in range(1, count)]
+
+
+def tree(count: int, rng: np.random.Generator) -> Edges:
+    return list(enumerate(rng.integers(np.arange(1, count)).tolist(), 1))
+
+
+def strip(count: int, rng: np.random.Generator) -> Edges:
+    across = [(at - 1, at) for at in range(count) if at % 4]
+    return across + [(at - 4, at) for at in range(4, count)]
+
+
+def sparse(count: int, rng: np.random.Generator) -> Edges:
+    """With many more edges than this, the width would grow in proportion to the size."""
+    pairs = rng.integers(count, size=(11 * count // 20, 2)).tolist()
+    return [(first, second) for first, second in pairs if first != second]
+
+
+NARROW = {"chain": chain, "tree": tree, "strip, 4 wide": strip, "random, mean degree 1.1": sparse}
+
+
+def write_narrow(shape: str, count: int, path: Path) -> None:
+    rng, problem = np.random.default_rng(0), jadcop.Problem()
+    for at in rng.permutation(count):
         problem.add_variable(f"x{at}", 3)
-    for at, table in enumerate(np.random.default_rng(0).integers(0, 100, (count - 1, 3, 3))):
-        problem.add_cost((f"x{at}", f"x{at + 1}"), table)
+    edges = NARROW[shape](count, rng)
+    for edge, table in zip(edges, rng.integers(0, 100, (len(edges), 3, 3)), strict=True):
+        problem.add_cost([f"x{at}" for at in edge], table)
     jadcop.save(problem, path)
 
 
-def solve_file(path: Path) -> tuple[str, str]:
+def solve_file(path: Path) -> tuple[float, int]:
     elapsed, result = timed(lambda: jadcop.solve(jadcop.load(path), progress=False))
     assert result.status == "optimal"
-    return seconds(elapsed), f"{peak_megabytes():,} MB"
+    return elapsed, peak_megabytes()
+
+
+def measure_narrow(shape: str, count: int, runs: int = 3) -> tuple[float, int]:
+    with tempfile.TemporaryDirectory() as folder:
+        in_fresh_process(write_narrow, shape, count, path := Path(folder, "narrow.json"))
+        return min(in_fresh_process(solve_file, path) for _ in range(runs))
 
 
 def wide_graph() -> jadcop.Problem:
@@ -70,13 +101,15 @@ def annealed(rounds: int) -> tuple[str, ...]:
 
 
 def report(device: str | None, longest: int) -> None:
-    heading("Chain, domain 3", "Load and solve", "Peak memory of the process")
-    with tempfile.TemporaryDirectory() as folder:
-        for count in (own for own in (10**4, 10**5, 10**6) if own <= longest):
-            in_fresh_process(write_chain, count, path := Path(folder, "chain.json"))
-            row(f"{count:,}", *in_fresh_process(solve_file, path))
+    heading("Graph", "10,000 variables", "100,000", "Ratio", "Peak memory at 100,000")
+    for shape in NARROW:
+        (small, _), (large, megabytes) = (measure_narrow(shape, n) for n in (10**4, 10**5))
+        row(shape, seconds(small), seconds(large), ratio(large / small), f"{megabytes:,} MB")
+    if longest > 10**5:
+        elapsed, megabytes = measure_narrow("chain", longest, runs=1)
+        print(f"\nA chain of {longest:,} takes {seconds(elapsed)} and {megabytes:,} MB.")
     heading(f"{VARIABLES:,} variables, {EDGES:,} edges", "Time", "Cost", "Bound", "Gap")
-    for limit in (3, 10, 30):
+    for limit in (3, 10, 30, 60):
         row(f"`time_limit={limit}`", *in_fresh_process(solve_wide, limit, device))
     row("a plain annealer, 300 rounds", *in_fresh_process(annealed, 300))
 
