@@ -38,7 +38,7 @@ from einsum_plans._search.methods import METHODS, SEARCHES, OrderRequest, planne
 from einsum_plans._search.solution import proven, unproven
 from einsum_plans._stops import STOPS, OutOfTime, plain_stops, reason_for
 from einsum_plans._tables.checks import check_time_limit
-from einsum_plans._tables.flat import Flat, places, runs
+from einsum_plans._tables.flat import Flat, places, runs, starts_of
 from einsum_plans._tables.network import Draft, Network, assemble
 from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, is_integral
 from einsum_plans._tables.objective import Objective, objective_of
@@ -70,6 +70,7 @@ __all__ = [  # noqa: RUF022
     "as_table",
     "is_integral",
     "runs",
+    "starts_of",
     "Numbers",
     "Encoded",
     "Objective",

@@ -195,6 +195,8 @@ class Shares:
     nearly_in_reach: int = 10**12
     # Branching gets this long in NumPy before a compilation starts, unless that is surely needed.
     trial_seconds: float = 0.4
+    # It is surely needed where branching in NumPy is predicted to take longer than this.
+    most_numpy_seconds: float = 20
     # The method that is behind gets this share of the time of the one that leads.
     trailing_share: float = 0.1
     # Branching that is predicted to take longer leads only if its bound is the higher one.

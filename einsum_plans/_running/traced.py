@@ -62,11 +62,12 @@ def differentiable_argmin(
     @solve.defjvp
     def derivative(tables: Sequence[jax.Array], tangents: Sequence[jax.Array]) -> tuple[Pair, Pair]:
         optimum, index = differentiable_argmin(program, numbers, tables, platform, decoded=True)
-        change = jnp.zeros_like(optimum)
         if loop := one_loop_for(program):
             change = loop.total_at(tangents, index)
-        for scope, tangent in () if loop else zip(network.scopes, tangents, strict=True):
-            change += tangent[tuple(index[place[label]] for label in scope)]
+        else:
+            change = jnp.zeros_like(optimum)
+            for scope, tangent in zip(network.scopes, tangents, strict=True):
+                change += tangent[tuple(index[place[label]] for label in scope)]
         return (optimum, index), (change, jnp.zeros(index.shape, jax.dtypes.float0))
 
     if not jnp.issubdtype(numbers.dtype, jnp.floating):

@@ -8,8 +8,6 @@ labelling problems with a few turns of the others. It stops as soon as a turn ga
 
 from __future__ import annotations
 
-import numpy as np
-
 from einsum_plans._plans.cost_model import PORTFOLIO
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.costs import Costs
@@ -60,7 +58,7 @@ def waves_for(standing: Standing, costs: Costs, reach: Reach, memory: int, watch
     standing.count("waves", held, width, cells)
     standing.count("waves", 0)
     if not len(costs.flat):
-        standing.offer(costs, np.zeros(len(costs.flat.sizes), np.intp))
+        standing.offer(costs, costs.index({}))
     standing.prove(costs.constant, "bucket" if not len(costs.flat) else "filtered")
     return costs
 

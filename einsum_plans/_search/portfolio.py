@@ -94,7 +94,8 @@ def _speed_up(branching: Branching, hardware: Hardware, jax_start: float) -> Non
         quickest = branching.seconds_compiled + jax_start
         # The estimate is high while the best total is poor, which the first steps often mend.
         margin = 4 if branching.seconds < PORTFOLIO.trial_seconds else 1
-        if branching.may_compile and branching.seconds_in_numpy < min(margin * quickest, 20):
+        bearable = min(margin * quickest, PORTFOLIO.most_numpy_seconds)
+        if branching.may_compile and branching.seconds_in_numpy < bearable:
             return
         if branching.seconds_in_numpy < PORTFOLIO.trial_seconds:
             return

@@ -9,11 +9,10 @@ import json
 import os
 import sys
 import warnings
-from decimal import Decimal
 from pathlib import Path
 
 from jadcop._errors import InputError, JadcopWarning
-from jadcop._model.result import JsonObject
+from jadcop._model.result import JsonObject, from_json
 
 _FIRST_COLUMNS = ("file", "status", "cost", "bound", "algorithm", "assignment", "metrics", "error")
 _COLUMNS = (*_FIRST_COLUMNS, "gap", "reason", "seconds", "agent_costs", "options")
@@ -124,7 +123,7 @@ class ResultsFile:
             self.statuses[row["file"].removeprefix("'")] = row["status"]
             self._earlier_options.update(filter(None, [row.get("options")]))
         elif line:
-            row = json.loads(line, parse_int=lambda digits: int(Decimal(digits)))
+            row = from_json(line)
             self._earlier_options.update([_json(row["options"])] if "options" in row else [])
             self.statuses[os.fspath(row["file"])] = str(row["status"])
 

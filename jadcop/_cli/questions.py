@@ -94,7 +94,7 @@ def conflict(asked: Asked, as_json: AsJson = False) -> None:
 
     problem: jadcop.Problem = asked["problem"]
     found, costs = explained(problem, asked), problem.costs
-    tables = [
+    tables: list[JsonObject] = [
         {
             "position": at,
             "name": costs[at].name or f"costs[{at}]",
@@ -110,9 +110,8 @@ def conflict(asked: Asked, as_json: AsJson = False) -> None:
         return
     # The tables of a global constraint share its name.
     scopes: dict[object, dict[str, None]] = {}
-    for at, table in zip(found.tables, tables, strict=True):
-        shown = (name for name in costs[at].scope if name in problem.variables)
-        scopes.setdefault(table["name"], {}).update(dict.fromkeys(shown))
+    for table in tables:
+        scopes.setdefault(table["name"], {}).update(dict.fromkeys(table["scope"]))
     cause = f"keep the bound of {problem.bound}" if found.needs_cutoff else "hold"
     heading = f"these cannot {cause} together{' with the fixed values' * bool(asked['fix'])}:"
     rows = [

@@ -13,6 +13,7 @@ from jadcop._blueprint import PRUNED, Blueprint, blueprint_for
 from jadcop._compare.problems import Source
 from jadcop._compare.strategies import PARAMETERS, Strategy
 from jadcop._distributed.local import RULES
+from jadcop._distributed.search import SEARCHERS
 from jadcop._errors import InputError, JadcopError, LimitError, engine_errors
 from jadcop._model.options import DEFAULT_KMB, Keywords
 from jadcop._model.problem import Problem
@@ -121,7 +122,8 @@ def _plan(problem: Problem, options: dict[str, Any], row: JsonObject) -> Bluepri
 
 
 def _searched_kmb(options: Keywords) -> int | None:
-    return options.get("kmb") or DEFAULT_KMB if options["algorithm"] == "pt-isabb" else None
+    kind = SEARCHERS.get(options["algorithm"])
+    return (options.get("kmb") or DEFAULT_KMB) if kind and "kmb" in kind.parameters else None
 
 
 def _measure(problem: Problem, options: dict[str, Any], plan: Blueprint, row: JsonObject) -> None:

@@ -8,18 +8,16 @@ from __future__ import annotations
 
 import csv
 import io
-import json
 import os
 import time
 from collections.abc import Callable, Sequence
-from decimal import Decimal
 from pathlib import Path
 
 from jadcop._compare.comparison import Comparison
 from jadcop._compare.rows import INTERRUPTED
 from jadcop._errors import InputError
 from jadcop._formats.common.files import PathLike, check_destination
-from jadcop._model.result import JsonObject
+from jadcop._model.result import JsonObject, from_json
 
 # Quick rows are written some at a time, so that writing takes at most this share of the time.
 _WRITING_SHARE = 0.1
@@ -108,23 +106,16 @@ class RowsFile:
 
     def _parsed(self, text: str) -> list[JsonObject]:
         if not self._is_csv:
-            return list(_from_json(text)["rows"])
+            return list(from_json(text)["rows"])
         csv.field_size_limit(max(csv.field_size_limit(), len(text)))
         return list(csv.DictReader(io.StringIO(text, newline="")))
 
     def _figure(self, column: str, cell: str) -> object:
         if not self._is_csv:
             return cell
-        return (
-            None if not cell else cell.removeprefix("'") if column in _TEXTS else _from_json(cell)
-        )
+        return None if not cell else cell.removeprefix("'") if column in _TEXTS else from_json(cell)
 
     def _foreign(self, cause: str) -> InputError:
         return InputError(
             f"{self._draft} cannot be resumed: {cause}. Give the same options, or another file"
         )
-
-
-def _from_json(text: str) -> JsonObject:
-    # `int` refuses more than 4,300 digits.
-    return json.loads(text, parse_int=lambda digits: int(Decimal(digits)))

@@ -45,8 +45,9 @@ def load(
         if formats[0].name == "yaml":
             return formats[0].read(texts, allow_code)
         with Place(texts[0].name):
-            is_uai = formats[0].name in ("uai", "lg")
-            return formats[0].read(texts[0], *[evidence] * is_uai)
+            if formats[0].name in ("uai", "lg"):
+                return formats[0].read(texts[0], evidence)
+            return formats[0].read(texts[0])
 
 
 def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -> None:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import itertools
+import json
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, fields
+from decimal import Decimal
 from typing import Any
 
 from einsum_plans._backend import display
@@ -170,6 +172,11 @@ class Result:
 def _some_rows(rows: Iterable[tuple[str, str]], count: int) -> list[tuple[str, str]]:
     more = [("...", f"{count - _MOST_SHOWN:,} more")] * (count > _MOST_SHOWN)
     return [*itertools.islice(rows, _MOST_SHOWN), *more]
+
+
+def from_json(text: str | bytes) -> JsonObject:
+    """Saved results. A count of cells may have more than the 4,300 digits that `int` takes."""
+    return json.loads(text, parse_int=lambda digits: int(Decimal(digits)))
 
 
 def finite_or_none(totals: Iterable[float]) -> list[float | None]:

@@ -148,7 +148,8 @@ class Branching:
                 break
             self.watch.tick()
             is_slow = not self.is_compiled and self._sampled - start > PORTFOLIO.trial_seconds
-            if is_slow and self.may_compile and nodes * node_seconds(self._problem, HOST) > 20:
+            is_long = nodes * node_seconds(self._problem, HOST) > PORTFOLIO.most_numpy_seconds
+            if is_slow and self.may_compile and is_long:
                 # That is reason enough to compile, and the sample is then taken again.
                 self._estimated_for = math.inf
                 break

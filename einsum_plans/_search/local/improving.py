@@ -1,8 +1,8 @@
 """A good assignment and a bound for a problem that may never be proven, in ever longer rounds.
 
-A round anneals afresh. It then frees a random share of the variables, holds the others at their
-values, and solves that narrow subproblem exactly, again and again. The invariant is that this never
-raises the total. Last, it shifts costs for as long as that raises the bound.
+A round shifts costs, while that still raises the bound, and anneals afresh. It then frees a random
+share of the variables, holds the others at their values, and solves that narrow subproblem exactly,
+again and again. The invariant is that this never raises the total.
 """
 
 from __future__ import annotations
@@ -74,14 +74,13 @@ class Improving:
     def _anneal(self, seconds: float, watch: Watch) -> None:
         if self._standing.is_settled:
             return
+        self._standing.offer(self._costs, self._index)
         if len(self._costs.flat):
             watch.begin("improving")
-            self._keep(self._index)
             if self._annealer is None:
                 self._annealer = Annealer(self._costs, self._hardware, self._random, watch)
             spare = seconds * _SUBPROBLEMS / _ANNEALING
             self._keep(self._annealer.run(self._index, seconds, watch, spare))
-        self._keep(self._index)
 
     def _keep(self, index: np.ndarray) -> None:
         if self._costs.total(index) <= self._costs.total(self._index):

@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from einsum_plans._backend import runs
+from einsum_plans._backend import runs, starts_of
 from jadcop._formats.common import limits
 
 
@@ -20,6 +20,7 @@ class Scopes:
         self.shapes = np.ones((len(arities), most), np.int64)
         self.shapes[is_axis] = sizes[members]
         self.counts = self.shapes.prod(axis=1)
+        self.starts = starts_of(self.counts)
 
     @classmethod
     def if_plain(
@@ -41,7 +42,7 @@ class Scopes:
     def split(self, entries: np.ndarray) -> list[np.ndarray]:
         """Read-only views of the tables, whose entries lie end to end."""
         entries.flags.writeable = False
-        edges = itertools.pairwise([0, *self.counts.cumsum().tolist()])
+        edges = itertools.pairwise([*self.starts.tolist(), len(entries)])
         return [
             entries[start:stop].reshape(shape[:arity])
             for (start, stop), shape, arity in zip(

@@ -94,7 +94,8 @@ def _add_at_once(
     scopes = Scopes.if_plain(numbers, starts, numbers[starts - 1].astype(int), np.array(sizes, int))
     if scopes is None or (stop := at + int(scopes.counts.sum()) + functions) > len(numbers):
         return False
-    heads = at + (scopes.counts + 1).cumsum() - scopes.counts - 1
+    # Each table follows its count of entries.
+    heads = at + scopes.starts + np.arange(functions)
     places = runs(heads + 1, scopes.counts)
     costs = _costs_of(numbers[places], lambda at: tokens.words_at(places.item(at), 1)[0], dialect)
     if (numbers[heads] != scopes.counts).any() or np.isnan(costs).any():

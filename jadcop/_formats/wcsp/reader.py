@@ -120,7 +120,7 @@ def _add_at_once(
         if ((values < 0) | (values >= own)).any():
             return False
         places = places * own + values
-    places += (scopes.counts.cumsum() - scopes.counts)[owners]
+    places += scopes.starts[owners]
     costs = numbers[tuples + widths]
     top = 2**63 if bound is None or bound >= 2**63 else math.ceil(max(bound, 0))
     listed = np.concatenate([defaults, costs])
@@ -132,7 +132,7 @@ def _add_at_once(
         whole[places] = costs
         if not (is_forbidden := whole >= top).any():
             return scopes.split(whole)
-        is_real = np.logical_or.reduceat(is_forbidden, scopes.counts.cumsum() - scopes.counts)
+        is_real = np.logical_or.reduceat(is_forbidden, scopes.starts)
         both = zip(
             scopes.split(whole), scopes.split(np.where(is_forbidden, math.inf, whole)), strict=True
         )
@@ -144,18 +144,15 @@ def _add_at_once(
 
 def _add_function(tokens: Tokens, builder: Builder, place: str, shared: list[_Listing]) -> None:
     arity, bound = tokens.integer(), builder.problem.bound
-    name = place.partition(" of ")[0]
+    name, top = place.partition(" of ")[0], math.inf if bound is None else bound
     if tokens.numbers[tokens.next + abs(arity) :][:1].tolist() == [-1]:
-        scope, top = (
-            list(map(str, tokens.integers(abs(arity) + 1)[:-1])),
-            math.inf if bound is None else bound,
-        )
+        scope = list(map(str, tokens.integers(abs(arity) + 1)[:-1]))
         target = Target(builder, place, name, top=top)
         add_global(tokens.words(1)[0], scope, _Parameters(tokens, top), target)
         return
     scope = list(map(str, tokens.scope(abs(arity), len(builder.domains))))
     shape = builder.shape(scope)
-    listing = _listing(tokens, scope, shape, math.inf if bound is None else bound, shared)
+    listing = _listing(tokens, scope, shape, top, shared)
     if arity < 0:
         shared.append(listing)
     builder.add_cost(place, scope, functools.partial(listing.table, shape), name=name)
