@@ -175,7 +175,7 @@ def _priced(
     advice: str,
     watch: Watch,
 ) -> Blueprint:
-    refusal = None if algorithm in SEARCHES else refusal_with_time(found.refusal, seconds, watch)
+    refusal = None if algorithm in SEARCHES else refusal_with_time(found, seconds, watch)
     refusal = refusal and f"{algorithm} {refusal}. Try {advice} or a higher memory limit"
     if isinstance(found, Unlisted):
         held = found.price.entries * objective.encoded.numbers.itemsize

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
 
+from einsum_plans._jax_internals import marked
 from einsum_plans._kernels.arrays import Arrays, Result, State
 from einsum_plans._plans.cost_model import rates_for
 from einsum_plans._tables.numbers import Array
@@ -230,5 +230,5 @@ def _marked_call(function: Callable[..., Result], arguments: tuple, **marks: str
     """A call that XLA may not inline. On a CPU it drops barriers before it fuses, but not these."""
     flat, tree = jax.tree.flatten(jax.jit(function)(*arguments))
     # Marking a result marks the call alone; a context would mark every call inside it too.
-    flat[0] = set_xla_metadata(flat[0], inlineable="false", **marks)
+    flat[0] = marked(flat[0], inlineable="false", **marks)
     return jax.tree.unflatten(tree, flat)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.experimental.xla_metadata import set_xla_metadata
 
+from einsum_plans._jax_internals import not_inlined
 from einsum_plans._plans.layout import Layout, Shape
 from einsum_plans._tables.numbers import Array, Numbers
 
@@ -79,7 +79,7 @@ def _fenced(
     """
     if not layout.is_serial:
         return lax.optimization_barrier(function(*static, lax.optimization_barrier(arrays)))
-    with set_xla_metadata(inlineable="false"):
+    with not_inlined():
         return function(*static, arrays)
 
 

@@ -8,6 +8,7 @@ import stat
 from pathlib import Path
 
 from einsum_plans._errors import PlanError
+from einsum_plans._jax_internals import is_damaged, reset_cache
 
 _LEAST_TIME = "jax_persistent_cache_min_compile_time_secs"
 _active: Path | None = None
@@ -22,14 +23,13 @@ def use_cache(folder: str | os.PathLike | None) -> None:
     if path == _active:
         return
     import jax
-    from jax.experimental.compilation_cache import compilation_cache
 
     jax.config.update("jax_compilation_cache_dir", str(path))
     # By default JAX keeps only what took a second to compile, which no single kernel does.
     if jax.config.values[_LEAST_TIME] == 1 and _LEAST_TIME.upper() not in os.environ:
         jax.config.update(_LEAST_TIME, 0)
     _drop_damaged(path)
-    compilation_cache.reset_cache()
+    reset_cache()
     _active = path
 
 
@@ -39,18 +39,12 @@ def active_cache() -> str | None:
 
 def _drop_damaged(folder: Path) -> None:
     """JAX never replaces an entry that a killed run left half written. Each is checked once."""
-    from jax._src.compilation_cache import decompress_executable
-
     stamp = folder / "checked"
     with contextlib.suppress(OSError):
         since = stamp.stat().st_mtime if stamp.exists() else 0
         stamp.touch()
         for entry in folder.glob("*-cache"):
-            try:
-                if entry.stat().st_mtime >= since and not decompress_executable(entry.read_bytes()):
-                    entry.unlink()
-            # Which error it is depends on the compressor that JAX found.
-            except Exception:
+            if entry.stat().st_mtime >= since and is_damaged(entry.read_bytes()):
                 entry.unlink(missing_ok=True)
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import functools
 import importlib.util
 import re
-import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from einsum_plans._errors import PlanError
+from einsum_plans._jax_internals import has_started, is_imported
 
 if TYPE_CHECKING:
     from jax import Device
@@ -60,14 +60,15 @@ def device_in_use(device: Device | None) -> Device:
 
 def likely_default() -> Device | None:
     """JAX's default device; but None, without starting JAX, where that is the first CPU."""
-    # Another thread may be halfway through importing it.
-    default = getattr(sys.modules.get("jax"), "default_device", None)
-    bridge = sys.modules.get("jax._src.xla_bridge")
-    has_started = bool(getattr(bridge, "_backends", None))
-    if default is None or (default.value is None and not (has_started or has_accelerator_plugin())):
+    if not is_imported():
+        return None
+    import jax
+
+    is_set = jax.default_device.value is not None
+    if not (is_set or has_started() or has_accelerator_plugin()):
         return None
     device = device_in_use(None)
-    return None if default.value is None and device.platform == "cpu" else device
+    return device if is_set or device.platform != "cpu" else None
 
 
 @functools.cache

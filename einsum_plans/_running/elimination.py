@@ -33,11 +33,13 @@ class Elimination:
     """A program for the tables of `objective`.
 
     If it must not be run, `refusal` says why, as what follows an algorithm's name in a sentence.
+    It `names_time` if that sentence has the predicted time already.
     """
 
     objective: Objective
     fitted: Fitted
     refusal: str | None = None
+    names_time: bool = False
 
     def seconds(self, hardware: Hardware) -> float:
         """The predicted time of its steps, with their compilation and their decoding."""
@@ -81,12 +83,11 @@ def fit_elimination(
     others = iter(networks)
     whole, itemsize = next(others), objective.encoded.numbers.itemsize
 
-    def refused(slicing: str) -> Elimination:
+    def refused(slicing: str, names_time: bool = True) -> Elimination:
         fitted = Fitted(lower(whole), itemsize, whole)
         needed, limit = format_bytes(fitted.peak_bytes), format_bytes(hardware.memory)
-        return Elimination(
-            objective, fitted, f"needs {needed} of memory, but the limit is {limit}{slicing}"
-        )
+        refusal = f"needs {needed} of memory, but the limit is {limit}{slicing}"
+        return Elimination(objective, fitted, refusal, names_time)
 
     least = plain_seconds(whole.cells, hardware.rates)
     is_too_long = not watch.is_limited and least > LIMITS.unlimited_seconds
@@ -97,7 +98,7 @@ def fit_elimination(
     try:
         program = fit(itertools.chain([whole], others), itemsize, hardware.memory, watch)
     except PlanTooLargeError:
-        return refused(", and slicing cannot make it fit")
+        return refused(", and slicing cannot make it fit", names_time=False)
     found = Elimination(objective, Fitted(program, itemsize, whole))
     if program.is_whole:
         return found if whole.cells <= _NEVER else unfitted(objective, whole)
@@ -107,13 +108,14 @@ def fit_elimination(
     return found
 
 
-def refusal_with_time(refusal: str | None, seconds: float, watch: Watch) -> str | None:
+def refusal_with_time(found: Elimination | Unlisted, seconds: float, watch: Watch) -> str | None:
     """A refusal that names the predicted time; also that of a plan that fits but would not end."""
-    time = format_seconds(seconds)
+    refusal, time = found.refusal, format_seconds(seconds)
     if refusal is None:
         is_endless = seconds > LIMITS.endless_seconds and not watch.is_limited
         return f"would take {time}, which needs a time limit" if is_endless else None
-    return refusal if "would take" in refusal else f"{refusal}; its predicted time is {time}"
+    names_time = isinstance(found, Elimination) and found.names_time
+    return refusal if names_time else f"{refusal}; its predicted time is {time}"
 
 
 def check_time(method: str, seconds: float, watch: Watch, may_skip: bool = True) -> None:

@@ -12,17 +12,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from einsum_plans._jax_internals import compiled_for_cpu
 from einsum_plans._kernels.xla_arrays import arrays_for
 from einsum_plans._running.compiled import exactly_on
 from einsum_plans._running.devices import Device
 from einsum_plans._tables.numbers import Array
 
 Tree = TypeVar("Tree")
-
-# `repeat_as_kernel` says why loops stay as they are. Trees of reductions only slow the compiler.
-_CPU_OPTIONS = {"xla_disable_hlo_passes": "simplify-while-loops,tree_reduction_rewriter"}
-# The older emitters take half as long to compile. A later XLA may not have them.
-_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
 
 
 class Jitted(NamedTuple):
@@ -93,12 +89,7 @@ def _compiled(device: Device, jitted: Jitted) -> jax.stages.Compiled:
     with exactly_on(device):
         if device.platform != "cpu":
             return lowered.compile()
-        try:
-            return lowered.compile(_CPU_OPTIONS | (_QUICK_TO_COMPILE if jitted.is_hurried else {}))
-        except jax.errors.JaxRuntimeError as error:
-            if "xla_cpu_use_fusion_emitters" not in str(error):
-                raise
-            return lowered.compile(dict(_CPU_OPTIONS))
+        return compiled_for_cpu(lowered, jitted.is_hurried)
 
 
 def compile_all(device: Device, programs: Sequence[Jitted]) -> list[Callable[..., Array]]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
-import pickle
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
@@ -22,6 +21,8 @@ from einsum_plans._watch import Watch
 
 _POLL_SECONDS = 0.1
 _MOST_HELD = 4
+# Marks what a task raised. Any other error arose on the way, where pickle raises several types.
+_FROM_TASK = "raised_by_task"
 _NO_REASON = "it was cancelled, or the connection to the scheduler is lost"
 # In a worker: the shared data of the latest runs, by token.
 _held: dict[str, tuple] = {}
@@ -217,7 +218,11 @@ def _in_worker(
             return _Reply(function(parcel[0], task), lacks_jax=lacks_jax)
         return _Reply(None)
 
-    return copy_context().run(work)
+    try:
+        return copy_context().run(work)
+    except Exception as error:
+        setattr(error, _FROM_TASK, True)
+        raise
 
 
 def _reply_of(future: futures.Future) -> _Reply:
@@ -227,6 +232,6 @@ def _reply_of(future: futures.Future) -> _Reply:
         is_lost = isinstance(error, futures.BrokenExecutor | futures.CancelledError)
         if is_lost or type(error).__module__.startswith("distributed"):
             raise WorkerError(f"the executor lost a task: {str(error) or _NO_REASON}") from error
-        if isinstance(error, pickle.PicklingError) or "pickle" in str(error):
-            raise PlanError(f"a task cannot be sent to the workers: {error}") from error
-        raise
+        if hasattr(error, _FROM_TASK) or isinstance(error, MemoryError | PlanError):
+            raise
+        raise PlanError(f"a task cannot be sent to the workers: {error}") from error

@@ -84,7 +84,7 @@ class Run:
         self._running = "bucket"
         _, found = plan_method("bucket", self._objective, planner, hardware, watch)
         seconds = found.seconds(hardware) if planner.cells > LIMITS.compiled_cells else 0
-        refusal = refusal_with_time(found.refusal, seconds, watch)
+        refusal = refusal_with_time(found, seconds, watch)
         if isinstance(found, Unlisted) or refusal:
             if self._method == "auto":
                 self._running = searching

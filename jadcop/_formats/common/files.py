@@ -16,7 +16,7 @@ from typing import IO
 
 from jadcop._errors import InputError
 from jadcop._formats.common import limits
-from jadcop._formats.common.messages import Place, warn
+from jadcop._formats.common.messages import Guess, Place, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -191,7 +191,9 @@ def _decode(data: bytes, encoding: str | None) -> str:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
     if encoding is not None:
         raise InputError(f"line {line} is not valid {encoding}; name the right one with --encoding")
-    warn(f"line {line} is not UTF-8, so it is read as Windows-1252; --encoding names another")
+    warn(
+        Guess(f"line {line} is not UTF-8, so it is read as Windows-1252; --encoding names another")
+    )
     # Only the stray bytes: the rest of a file that was edited twice may well be UTF-8.
     legacy = {0xDC00 + n: bytes([n]).decode("cp1252", "ignore") or chr(n) for n in range(128, 256)}
     return data.decode("utf-8", "surrogateescape").translate(legacy)

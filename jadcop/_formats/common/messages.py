@@ -38,6 +38,10 @@ class Place:
             raise InputError(f"{self._name}: it is nested too deeply") from None
 
 
+class Guess(str):
+    """A warning that may be the true cause of a later error, and so is added to its message."""
+
+
 def warn(message: str) -> None:
     """Note a warning for `collected_warnings`."""
     _pending.get().setdefault(message, []).append(": ".join(_places.get()))
@@ -51,8 +55,7 @@ def collected_warnings() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        # A wrong guess at the encoding may be the true cause.
-        for guess in (message for message in pending if "--encoding" in message):
+        for guess in (message for message in pending if isinstance(message, Guess)):
             error.args = (f"{error} ({guess})",)
         raise
     finally:

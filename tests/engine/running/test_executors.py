@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import jax.numpy as jnp
 import pytest
 
+import einsum_plans
 import jadcop
 from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._running.workers import Workers
@@ -190,3 +191,12 @@ def test_slices_on_dask(client):
     problem = generators.random_adcop(8, 0.9, 4)
     result = jadcop.solve(problem, "bucket", memory_limit="12KB", executor=client)
     assert result.cost == jadcop.solve(problem).cost
+
+
+def test_a_task_that_cannot_be_sent_is_told_from_one_that_fails():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        with pytest.raises(einsum_plans.PlanError, match="cannot be sent"):
+            list(Workers(executor).run(max, 0, [lambda: 0], Watch()))
+        with pytest.raises(ValueError, match="invalid literal") as raised:
+            list(Workers(executor).run(int, "pickle", [10], Watch()))
+        assert not isinstance(raised.value, einsum_plans.PlanError)

@@ -1,0 +1,77 @@
+"""Every use of JAX that its stable interface does not promise, each with a fallback.
+
+Without the marks and options here, programs give the same results more slowly. Nothing in this
+file imports JAX until it is called.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import jax
+
+# `repeat_as_kernel` says why loops stay as they are. Trees of reductions only slow the compiler.
+_CPU_OPTIONS = {"xla_disable_hlo_passes": "simplify-while-loops,tree_reduction_rewriter"}
+# The older emitters take half as long to compile.
+_QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
+
+
+def _found(module: str, name: str) -> Callable[..., Any] | None:
+    try:
+        return getattr(importlib.import_module(module), name)
+    except (ImportError, AttributeError):
+        return None
+
+
+def not_inlined() -> contextlib.AbstractContextManager[object]:
+    """XLA may not inline the calls that are traced in this block."""
+    mark = _found("jax.experimental.xla_metadata", "set_xla_metadata")
+    return mark(inlineable="false") if mark else contextlib.nullcontext()
+
+
+def marked(result: jax.Array, **marks: str) -> jax.Array:
+    """With attributes for XLA on the one operation that made it."""
+    mark = _found("jax.experimental.xla_metadata", "set_xla_metadata")
+    return mark(result, **marks) if mark else result
+
+
+def compiled_for_cpu(lowered: jax.stages.Lowered, is_hurried: bool) -> jax.stages.Compiled:
+    """With the options that this XLA knows."""
+    import jax
+
+    for options in (_CPU_OPTIONS | _QUICK_TO_COMPILE, _CPU_OPTIONS)[not is_hurried :]:
+        with contextlib.suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(dict(options))
+    return lowered.compile()
+
+
+def is_imported() -> bool:
+    """Whether JAX is ready for use. Another thread may be halfway through importing it."""
+    return hasattr(sys.modules.get("jax"), "default_device")
+
+
+def has_started() -> bool:
+    """Whether asking for JAX's devices is free. Where that cannot be told, it is taken to be."""
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    return is_imported() and bool(getattr(bridge, "_backends", True))
+
+
+def reset_cache() -> None:
+    """Make JAX look at its cache's folder again. Otherwise only the first one counts."""
+    if reset := _found("jax.experimental.compilation_cache.compilation_cache", "reset_cache"):
+        reset()
+
+
+def is_damaged(entry: bytes) -> bool:
+    """Whether a file of the compilation cache is known to be incomplete."""
+    decompress = _found("jax._src.compilation_cache", "decompress_executable")
+    try:
+        return decompress is not None and not decompress(entry)
+    # Which error it is depends on the compressor that JAX found.
+    except Exception:
+        return True
