@@ -61,7 +61,9 @@ class Node:
         yield from self._value_phase(values)
 
     def _send(self, kind: str, receiver: int, shapes: Sequence[Shape] = (), **content: Any) -> None:
-        self._post(Packet(kind, self._view.node, receiver, self.clock, tuple(shapes), **content))
+        self._post(
+            Packet(kind, self._view.node, receiver, self.clock, shapes=tuple(shapes), **content)
+        )
 
     def _receive(self, sender: int) -> Generator[int, Packet, Packet]:
         packet = yield sender

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
 from einsum_plans._backend import Encoded, Table
-from jadcop._distributed.agents.messages import Packet
+from jadcop._distributed.agents.messages import Entry, Packet
 from jadcop._distributed.model import Model
 from jadcop._distributed.shapes import Join, Shape
-
-# An entry: its table, where each of the table's nodes has its value in some values, and those.
-Entry = tuple[Shape, Mapping[int, int], Sequence[int] | Mapping[int, int]]
 
 
 class _Secret(NamedTuple):

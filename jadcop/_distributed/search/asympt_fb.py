@@ -10,7 +10,8 @@ when one of its branches gets dearer, the others on that value are told to lower
 
 from __future__ import annotations
 
-from jadcop._distributed.search.node import Assignment, Common, Note, Place
+from jadcop._distributed.agents.messages import Packet
+from jadcop._distributed.search.node import Assignment, Common, Place
 from jadcop._distributed.search.tree import TreeSearcher
 
 
@@ -67,36 +68,38 @@ class AsymptFb(TreeSearcher):
     def backtrack(self, parent: int) -> None:
         self.send("BACK", parent, (), (self._sent, self.total)[: 1 + (self.total is not None)])
 
-    def on_cpa(self, note: Note) -> None:
-        budget, spent, fork, *known = note.numbers
-        self._begin(note.values, budget, spent, fork, dict(zip(self._lane_of, known, strict=True)))
+    def on_cpa(self, packet: Packet) -> None:
+        budget, spent, fork, *known = packet.numbers
+        self._begin(
+            packet.values, budget, spent, fork, dict(zip(self._lane_of, known, strict=True))
+        )
 
-    def on_look(self, note: Note) -> None:
-        deepest = max(note.values)
-        self.send("BOUND", note.sender, (), (self.least_toward(note.values, deepest),))
+    def on_look(self, packet: Packet) -> None:
+        deepest = max(packet.values)
+        self.send("BOUND", packet.sender, (), (self.least_toward(packet.values, deepest),))
 
-    def on_bound(self, note: Note) -> None:
-        lane, (least,) = self._lane_of[note.sender], note.numbers
+    def on_bound(self, packet: Packet) -> None:
+        lane, (least,) = self._lane_of[packet.sender], packet.numbers
         value = self.reached[lane]
-        self._replies[lane][note.sender] = least
-        self.candidates[value].bounds[lane] += least - self._known[note.sender]
+        self._replies[lane][packet.sender] = least
+        self.candidates[value].bounds[lane] += least - self._known[packet.sender]
         self._awaited[lane, value] -= 1
         if not self._awaited[lane, value]:
             self._go_on()
 
-    def on_total(self, note: Note) -> None:
-        self._heard[lane := self._lane_of[note.sender]] += 1
-        self._totals[lane, self.reached[lane], note.numbers[0]] = note.values
+    def on_total(self, packet: Packet) -> None:
+        self._heard[lane := self._lane_of[packet.sender]] += 1
+        self._totals[lane, self.reached[lane], packet.numbers[0]] = packet.values
         self._finish_if_told(lane)
 
-    def on_back(self, note: Note) -> None:
-        self._ends[lane := self._lane_of[note.sender]] = note.numbers
+    def on_back(self, packet: Packet) -> None:
+        self._ends[lane := self._lane_of[packet.sender]] = packet.numbers
         self._finish_if_told(lane)
 
-    def on_lower(self, note: Note) -> None:
+    def on_lower(self, packet: Packet) -> None:
         # It may cross this node's backtrack on the way.
         if self.is_active:
-            self.budget = min(self.budget, note.numbers[0])
+            self.budget = min(self.budget, packet.numbers[0])
             self._go_on()
 
     def _begin(

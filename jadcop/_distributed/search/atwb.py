@@ -8,8 +8,9 @@ The node waits for all replies, as the authors of PT-ISABB have it do.
 
 from __future__ import annotations
 
+from jadcop._distributed.agents.messages import Packet
 from jadcop._distributed.search.chain import ChainSearcher
-from jadcop._distributed.search.node import Note, entries
+from jadcop._distributed.search.node import entries
 
 
 class Atwb(ChainSearcher):
@@ -21,21 +22,21 @@ class Atwb(ChainSearcher):
             self.send("REQUEST", node, values)
         return True
 
-    def on_request(self, note: Note) -> None:
-        if len(note.values) > self.depth:
-            side, terms = self.side(note.sender, note.values)
-            self.send("SIDE", note.sender, (), (side,), terms)
+    def on_request(self, packet: Packet) -> None:
+        if len(packet.values) > self.depth:
+            side, terms = self.side(packet.sender, packet.values)
+            self.send("SIDE", packet.sender, (), (side,), terms)
         else:
-            least = self.least_toward(note.values, len(note.values) - 1)
-            self.send("BOUND", note.sender, (), (least,))
+            least = self.least_toward(packet.values, len(packet.values) - 1)
+            self.send("BOUND", packet.sender, (), (least,))
 
-    def on_side(self, note: Note) -> None:
-        self._cost += note.numbers[0]
-        self._terms += note.terms or ()
+    def on_side(self, packet: Packet) -> None:
+        self._cost += packet.numbers[0]
+        self._terms += packet.terms or ()
         self._count_reply()
 
-    def on_bound(self, note: Note) -> None:
-        self._ahead += note.numbers[0]
+    def on_bound(self, packet: Packet) -> None:
+        self._ahead += packet.numbers[0]
         self._count_reply()
 
     def _count_reply(self) -> None:

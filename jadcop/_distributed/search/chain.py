@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from abc import abstractmethod
 
-from jadcop._distributed.search.node import Common, Note, Place, Searcher
+from jadcop._distributed.agents.messages import Packet
+from jadcop._distributed.search.node import Common, Place, Searcher
 
 
 class ChainSearcher(Searcher):
@@ -25,21 +26,21 @@ class ChainSearcher(Searcher):
             self.is_active = True
             self.send("CPA", self.node, (), (0, self.bound), ())
 
-    def on_cpa(self, note: Note) -> None:
-        self.arrived, self._value = note, -1
-        self._costs = self.row(self.place.own, note.values)
-        self.on_back(note)
+    def on_cpa(self, packet: Packet) -> None:
+        self.arrived, self._value = packet, -1
+        self._costs = self.row(self.place.own, packet.values)
+        self.on_back(packet)
 
-    def on_back(self, note: Note) -> None:
-        self.bound = min(self.bound, note.numbers[-1])
+    def on_back(self, packet: Packet) -> None:
+        self.bound = min(self.bound, packet.numbers[-1])
         self.next_value()
 
-    def on_best(self, note: Note) -> None:
-        self.bound = min(self.bound, note.numbers[0])
+    def on_best(self, packet: Packet) -> None:
+        self.bound = min(self.bound, packet.numbers[0])
         if self.parent is None:
-            self.best = dict(zip([self.node, *self.later], note.values, strict=True))
+            self.best = dict(zip([self.node, *self.later], packet.values, strict=True))
 
-    def on_stop(self, note: Note) -> None:
+    def on_stop(self, packet: Packet) -> None:
         """The last broadcast is the optimum."""
 
     def next_value(self) -> None:

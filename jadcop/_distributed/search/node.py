@@ -13,30 +13,18 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar
 
 from einsum_plans._backend import Table
 from jadcop._distributed.agents.arithmetic import Arithmetic
 from jadcop._distributed.agents.ledger import Ledger
-from jadcop._distributed.agents.privacy import Entry
+from jadcop._distributed.agents.messages import Entry, Packet
 from jadcop._distributed.shapes import Shape
 
 # By depth: those of a whole path, or only some.
 Values = Sequence[int] | Mapping[int, int]
 # By node.
 Assignment = Mapping[int, int]
-
-
-class Note(NamedTuple):
-    """A message. `terms` is no part of it: it tells the observer which entries a number sums."""
-
-    kind: str
-    sender: int
-    receiver: int
-    clock: int
-    values: Any
-    numbers: tuple[Any, ...]
-    terms: Iterable[Entry] | None
 
 
 class Held:
@@ -81,7 +69,7 @@ class Common:
     top: int
     kmb: int
     arithmetic: Arithmetic
-    post: Callable[[Note], None]
+    post: Callable[[Packet], None]
 
 
 class Searcher(ABC):
@@ -112,7 +100,7 @@ class Searcher(ABC):
         numbers: tuple = (),
         terms: Iterable[Entry] | None = None,
     ) -> None:
-        self._post(Note(kind, self.node, receiver, self.clock, values, numbers, terms))
+        self._post(Packet(kind, self.node, receiver, self.clock, values, numbers, terms))
 
     def check(self, count: int) -> None:
         self.clock += count

@@ -12,7 +12,8 @@ import numpy as np
 
 from einsum_plans._backend import Table, display
 from jadcop._distributed.agents.arithmetic import variables_of
-from jadcop._distributed.search.node import Common, Held, Note, Place
+from jadcop._distributed.agents.messages import Packet
+from jadcop._distributed.search.node import Common, Held, Place
 from jadcop._distributed.search.tree import TreeSearcher
 from jadcop._distributed.shapes import Join, Shape, entries
 from jadcop._errors import LimitError
@@ -43,10 +44,12 @@ class PtIsabb(TreeSearcher):
             {self.node, *variables_of(t for _, t in tables)}, key=self._depths.__getitem__
         )
         shape, table = self._join(tables, scope[-self.common.kmb :])
-        self.send("UTIL", self.parent, (), (shape, table))
+        self.common.post(
+            Packet("UTIL", self.node, self.parent, self.clock, shapes=(shape,), tables=(table,))
+        )
 
-    def on_util(self, note: Note) -> None:
-        child, tables = note.sender, [(note.numbers[0], note.numbers[1])]
+    def on_util(self, packet: Packet) -> None:
+        child, tables = packet.sender, [(packet.shapes[0], packet.tables[0])]
         self.ledger.keep(*tables[0])
         for node in self.place.branches[self.place.children.index(child)]:
             for held in self.place.sides.get(node, ()):
@@ -71,13 +74,13 @@ class PtIsabb(TreeSearcher):
         found = () if self.total is None else (self.total,)
         self.send("BACK", parent, self.best or {}, found, self.best_terms)
 
-    def on_cpa(self, note: Note) -> None:
-        self.begin(note.values, note.numbers[0])
+    def on_cpa(self, packet: Packet) -> None:
+        self.begin(packet.values, packet.numbers[0])
 
-    def on_back(self, note: Note) -> None:
-        lane = self.place.children.index(note.sender)
-        self.candidates[self.reached[lane]].terms += note.terms or ()
-        self.finish_branch(lane, note.numbers[0] if note.numbers else None, note.values)
+    def on_back(self, packet: Packet) -> None:
+        lane = self.place.children.index(packet.sender)
+        self.candidates[self.reached[lane]].terms += packet.terms or ()
+        self.finish_branch(lane, packet.numbers[0] if packet.numbers else None, packet.values)
         self.advance()
 
     def _join(self, tables: list[tuple[Shape, Table]], keep: list[int]) -> tuple[Shape, Table]:

@@ -23,7 +23,7 @@ from jadcop._distributed.agents.privacy import PrivacyObserver
 from jadcop._distributed.agents.simulation import record
 from jadcop._distributed.model import Model
 from jadcop._distributed.outcome import Outcome
-from jadcop._distributed.search.node import Common, Held, Note, Place, Searcher
+from jadcop._distributed.search.node import Common, Held, Place, Searcher
 from jadcop._distributed.traffic import Tally
 from jadcop._distributed.trees import PseudoTree
 from jadcop._model.options import DEFAULT_KMB, Options
@@ -45,7 +45,7 @@ def run_search(
     if kind.is_chain:
         above = dict(zip(tree.preorder[1:], tree.preorder, strict=False))
         tree = PseudoTree([above.get(node) for node in range(len(agents))])
-    post: Post[Note] = Post(options.seed, watch)
+    post: Post[Packet] = Post(options.seed, watch)
     arithmetic = Arithmetic(model.sizes, encoded.numbers, options.hardware, watch)
     top = int(max(min(encoded.numbers.infinity, objective.worst), 0))
     common = Common(top, options.kmb or DEFAULT_KMB, arithmetic, post.send)
@@ -54,35 +54,36 @@ def run_search(
     tally, observer = Tally(model), PrivacyObserver(model, encoded)
     messages, load, width = [0] * len(nodes), [0] * len(nodes), 0
 
-    def observe_table(note: Note) -> None:
+    def observe_table(packet: Packet) -> None:
         nonlocal width
-        (shape, table), width = note.numbers, max(width, note.numbers[1].array.ndim)
-        observer.follow(note.sender, getattr(nodes[note.sender], "joins", ()))
-        if agents[note.sender] == agents[note.receiver]:
+        table = packet.tables[0]
+        width = max(width, table.array.ndim)
+        observer.follow(packet.sender, getattr(nodes[packet.sender], "joins", ()))
+        if agents[packet.sender] == agents[packet.receiver]:
             return
         table = table.at({node: 0 for node in table.scope if model.sizes[node] == 1})
-        packet = Packet(*note[:4], (shape,), (table,))
-        tally.count(note.sender, note.receiver, cells=table.array.size, dims=table.array.ndim)
+        packet = packet._replace(tables=(table,))
+        tally.count(packet.sender, packet.receiver, cells=table.array.size, dims=table.array.ndim)
         observer.observe(packet)
         if on_message is not None:
             on_message(record(packet, model, table.array.size))
 
-    def receive(note: Note) -> None:
-        name, sender, receiver, clock, values, numbers, terms = note
+    def receive(packet: Packet) -> None:
+        name, sender, receiver, clock, values, numbers, terms = packet[:7]
         if name == "UTIL":
-            observe_table(note)
+            observe_table(packet)
         elif agents[sender] != agents[receiver]:
             messages[sender] += 1
             load[sender] += (size := 2 * len(values) + len(numbers))
             if terms:
                 observer.hear(receiver, terms)
             if on_message is not None:
-                packet = Packet(*note[:4], values=dict.fromkeys(_mentioned(note, nodes), 0))
-                on_message(record(packet, model, size))
+                by_node = dict.fromkeys(_mentioned(packet, nodes), 0)
+                on_message(record(packet._replace(values=by_node), model, size))
         node = nodes[receiver]
         if clock > node.clock:
             node.clock = clock
-        handlers[name](node, note)
+        handlers[name](node, packet)
 
     reason = None
     try:
@@ -145,15 +146,17 @@ def _places(model: Model, tree: PseudoTree, tables: tuple[np.ndarray, ...]) -> l
     return [places[node] for node in range(len(places))]
 
 
-def _mentioned(note: Note, nodes: list[Searcher]) -> list[int]:
+def _mentioned(packet: Packet, nodes: list[Searcher]) -> list[int]:
     """The nodes whose values a message gives. A tuple, or a question, has them by depth."""
-    if isinstance(note.values, Mapping) and note.kind not in ("REQUEST", "LOOK"):
-        return list(note.values)
-    place = nodes[note.sender].place
+    if isinstance(packet.values, Mapping) and packet.kind not in ("REQUEST", "LOOK"):
+        return list(packet.values)
+    place = nodes[packet.sender].place
     path = [*place.path, *(place.branches[0] if place.branches else ())]
     return [
         path[depth]
-        for depth in (note.values if isinstance(note.values, Mapping) else range(len(note.values)))
+        for depth in (
+            packet.values if isinstance(packet.values, Mapping) else range(len(packet.values))
+        )
     ]
 
 

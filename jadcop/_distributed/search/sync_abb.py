@@ -11,9 +11,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from jadcop._distributed.agents.messages import Packet
 from jadcop._distributed.agents.privacy import Entry
 from jadcop._distributed.search.chain import ChainSearcher
-from jadcop._distributed.search.node import Note, entries
+from jadcop._distributed.search.node import entries
 
 
 class _Visit(NamedTuple):
@@ -46,11 +47,11 @@ class SyncAbb(ChainSearcher):
         self._pass_on(values, cost, entries(self.place.own, values), self.arrived.terms)
         return True
 
-    def on_check(self, note: Note) -> None:
-        values, (cost, bound) = note.values, note.numbers
+    def on_check(self, packet: Packet) -> None:
+        values, (cost, bound) = packet.values, packet.numbers
         self.bound = min(self.bound, bound)
         side, added = self.side(self._node_at(len(values) - 1), values)
-        self._pass_on(values, cost + side, added, note.terms)
+        self._pass_on(values, cost + side, added, packet.terms)
 
     def _pass_on(
         self, values: tuple[int, ...], cost: int, added: list[Entry], terms: Iterable[Entry] | None

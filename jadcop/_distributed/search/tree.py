@@ -15,8 +15,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from einsum_plans._backend import Table
+from jadcop._distributed.agents.messages import Packet
 from jadcop._distributed.agents.privacy import Entry
-from jadcop._distributed.search.node import Assignment, Common, Note, Place, Searcher, entries
+from jadcop._distributed.search.node import Assignment, Common, Place, Searcher, entries
 
 
 @dataclass(slots=True)
@@ -111,20 +112,20 @@ class TreeSearcher(Searcher):
             )
             self.improved()
 
-    def on_request(self, note: Note) -> None:
-        side, terms = self.side(note.sender, note.values)
-        self.send("SIDE", note.sender, (), (side, note.values[max(note.values)]), terms)
+    def on_request(self, packet: Packet) -> None:
+        side, terms = self.side(packet.sender, packet.values)
+        self.send("SIDE", packet.sender, (), (side, packet.values[max(packet.values)]), terms)
 
-    def on_side(self, note: Note) -> None:
-        candidate = self.candidates[note.numbers[1]]
-        candidate.cost += note.numbers[0]
-        candidate.terms += note.terms or ()
+    def on_side(self, packet: Packet) -> None:
+        candidate = self.candidates[packet.numbers[1]]
+        candidate.cost += packet.numbers[0]
+        candidate.terms += packet.terms or ()
         candidate.awaited = (candidate.awaited or 0) - 1
         if not candidate.awaited:
             self.advance()
 
-    def on_value(self, note: Note) -> None:
-        self._tell_values(note.values)
+    def on_value(self, packet: Packet) -> None:
+        self._tell_values(packet.values)
 
     def _descend(self, lane: int, value: int) -> None:
         if self.place.children:
