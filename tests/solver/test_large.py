@@ -7,7 +7,7 @@ import pytest
 
 import jadcop
 from einsum_plans._plans.cost_model import LIMITS
-from jadcop.generators import random_adcop, sensor_grid
+from jadcop.generators import random_adcop
 
 
 def strip(width, length, owner, seed=0):
@@ -81,8 +81,8 @@ def test_a_stopped_solve_has_a_locally_good_answer_and_says_how_far_off(algorith
 
 @pytest.mark.slow
 def test_a_plan_at_its_time_limit_is_the_best_so_far():
-    problem = sensor_grid(5)
+    problem = random_adcop(250, 0.015, 2)
     for algorithm in ("bucket", "asymdpop"):
-        hurried, best = (jadcop.plan(problem, algorithm, time_limit=limit) for limit in (0, None))
-        assert hurried.metrics.cells >= best.metrics.cells
+        hurried, best = (jadcop.plan(problem, algorithm, time_limit=limit) for limit in (0, 60))
+        assert hurried.metrics.cells > best.metrics.cells
         assert "predicted time" in str(hurried)

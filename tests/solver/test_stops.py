@@ -101,7 +101,9 @@ def test_sigterm_gives_the_best_so_far(tmp_path):
     with subprocess.Popen(command, stdout=-1, stderr=-1, env=os.environ | forced) as process:
         shown = b""
         while b"bound" not in shown:
-            shown += process.stderr.read1()
+            more = process.stderr.read1()
+            assert more, f"the command ended early: {shown}"
+            shown += more
         process.terminate()
         answer = json.loads(process.communicate()[0])
     assert (process.returncode, answer["reason"]) == (3, "interrupt")
