@@ -34,7 +34,7 @@ from einsum_plans._running.joining import best_values, join
 from einsum_plans._running.scanning import Rounds, scanned
 from einsum_plans._running.spreading import argmin
 from einsum_plans._running.workers import Executor, Workers
-from einsum_plans._search.methods import METHODS, SEARCHES, OrderRequest, planned, seconds_alone
+from einsum_plans._search.planning import METHODS, SEARCHES, OrderRequest, planned, seconds_alone
 from einsum_plans._search.solution import proven, unproven
 from einsum_plans._stops import STOPS, OutOfTime, plain_stops, reason_for
 from einsum_plans._tables.checks import check_time_limit

@@ -14,7 +14,7 @@ from einsum_plans._plans.dispatch import Jit
 from einsum_plans._running.devices import DeviceOption
 from einsum_plans._running.hardware import checked_hardware
 from einsum_plans._running.workers import Executor
-from einsum_plans._search.methods import METHODS, OrderRequest
+from einsum_plans._search.planning import METHODS, OrderRequest
 from einsum_plans._search.run import Run
 from einsum_plans._search.solution import Solution
 from einsum_plans._tables.checks import (

@@ -19,7 +19,7 @@ from einsum_plans._plans.dispatch import plain_seconds
 from einsum_plans._plans.layout import NUMPY_TILE_BYTES
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.joining import join
-from einsum_plans._search.methods import OrderRequest, planner_for
+from einsum_plans._search.planning import OrderRequest, planner_for
 from einsum_plans._tables.network import Draft, Label, Network, assemble
 from einsum_plans._tables.numbers import Encoded
 from einsum_plans._tables.objective import Objective

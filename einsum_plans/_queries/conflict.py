@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from einsum_plans._running.hardware import Hardware
-from einsum_plans._search.methods import OrderRequest
+from einsum_plans._search.planning import OrderRequest
 from einsum_plans._search.run import Run
 from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.objective import Objective, objective_of

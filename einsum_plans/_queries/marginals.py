@@ -8,7 +8,7 @@ import numpy as np
 
 from einsum_plans._queries.buckets import Buckets
 from einsum_plans._running.hardware import Hardware
-from einsum_plans._search.methods import OrderRequest
+from einsum_plans._search.planning import OrderRequest
 from einsum_plans._tables.network import Label
 from einsum_plans._tables.numbers import Encoded, Numbers, encode
 from einsum_plans._tables.objective import Objective

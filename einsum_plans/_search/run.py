@@ -12,9 +12,10 @@ from einsum_plans._plans.cost_model import LIMITS, PORTFOLIO
 from einsum_plans._running.elimination import Unlisted, check_time, refusal_with_time
 from einsum_plans._running.hardware import Hardware, with_less_memory
 from einsum_plans._running.spreading import argmin
-from einsum_plans._search.methods import OrderRequest, first_method, plan_method, planner_for
-from einsum_plans._search.opening import is_modest
-from einsum_plans._search.portfolio import Portfolio, branch_alone, filter_alone
+from einsum_plans._search.incumbent import Standing, Work
+from einsum_plans._search.planning import OrderRequest, first_method, plan_method, planner_for
+from einsum_plans._search.scheduler import Portfolio, branch_alone, filter_alone
+from einsum_plans._search.simplifying.method import is_modest
 from einsum_plans._search.solution import (
     Solution,
     improve_after_stop,
@@ -22,7 +23,6 @@ from einsum_plans._search.solution import (
     solution_of,
     standing_with,
 )
-from einsum_plans._search.standing import Standing, Work
 from einsum_plans._stops import STOPS, reason_for
 from einsum_plans._tables.objective import Index, Objective
 from einsum_plans._watch import Watch

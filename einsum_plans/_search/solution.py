@@ -11,8 +11,8 @@ import numpy as np
 
 from einsum_plans._plans.cost_model import PORTFOLIO
 from einsum_plans._running.hardware import NUMPY_ONLY
-from einsum_plans._search.local.improving import Improving, completed
-from einsum_plans._search.standing import Standing, Work
+from einsum_plans._search.incumbent import Standing, Work
+from einsum_plans._search.local.large_neighbourhoods import Improving, completed
 from einsum_plans._stops import STOPS
 from einsum_plans._tables.network import Label
 from einsum_plans._tables.objective import Index, Objective

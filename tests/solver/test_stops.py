@@ -12,7 +12,7 @@ import pytest
 
 import jadcop
 from einsum_plans._running.host import Host
-from einsum_plans._search.filtering.rounds import Filtering
+from einsum_plans._search.filtering.method import Filtering
 from jadcop.generators import random_adcop
 from tests.helpers.command import run_jadcop
 

@@ -9,8 +9,8 @@ from einsum_plans._running.devices import Device
 from einsum_plans._running.jitted import Jitted, compile_all, get, lower_for, put
 from einsum_plans._search.branching.nodes import Nodes, Orders, Pool, Tally, search
 from einsum_plans._search.branching.pools import exchange, no_nodes
-from einsum_plans._search.branching.stacks import Stacked
 from einsum_plans._search.branching.steppers import Room, Stepper
+from einsum_plans._search.layout import Stacked
 
 
 class XlaStepper(Stepper):

@@ -21,8 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 from einsum_plans._kernels.arrays import Arrays
-from einsum_plans._search.branching.messages import Beliefs, pass_messages
-from einsum_plans._search.branching.stacks import Stacked
+from einsum_plans._search.layout import Stacked
+from einsum_plans._search.mplp import Beliefs, pass_messages
 from einsum_plans._tables.numbers import Array
 
 # Two passes leave 40% more nodes, and five take longer than the quarter that they save.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from einsum_plans._kernels.arrays import Arrays
-from einsum_plans._search.branching.messages import Beliefs
 from einsum_plans._search.branching.nodes import Nodes, Pool, Tally
-from einsum_plans._search.branching.stacks import Stacked
+from einsum_plans._search.layout import Stacked
+from einsum_plans._search.mplp import Beliefs
 from einsum_plans._tables.numbers import Array
 
 

@@ -17,10 +17,10 @@ from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._running.devices import device_in_use
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.workers import Workers
-from einsum_plans._search.branching.dive import Dive, Report
+from einsum_plans._search.branching.best_first import Dive, Report
 from einsum_plans._search.branching.nodes import Nodes
-from einsum_plans._search.branching.stacks import Stacked
 from einsum_plans._search.branching.steppers import Stepper, room_for
+from einsum_plans._search.layout import Stacked
 
 _FIRST_TASK_SECONDS = 0.02
 

@@ -15,7 +15,7 @@ from einsum_plans._kernels.arrays import Arrays
 from einsum_plans._plans.cost_model import HOST, DeviceRates, HostRates
 from einsum_plans._search.branching.nodes import PASSES, Nodes, Orders, Pool, Sizes, Tally, search
 from einsum_plans._search.branching.pools import exchange, pool_with
-from einsum_plans._search.branching.stacks import Stacked
+from einsum_plans._search.layout import Stacked
 
 # A step cannot be interrupted, so heavy nodes are taken fewer at a time.
 _LONGEST_STEP_SECONDS = 0.4

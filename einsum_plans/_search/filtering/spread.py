@@ -19,8 +19,8 @@ from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._running.cuts import Cut, shallowest_cut
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.workers import Workers
-from einsum_plans._search.filtering.rounds import NAME, Filtering
-from einsum_plans._search.standing import Standing, Work
+from einsum_plans._search.filtering.method import NAME, Filtering
+from einsum_plans._search.incumbent import Standing, Work
 from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.network import eliminate_in_order
 from einsum_plans._tables.objective import Index, objective_of

@@ -6,7 +6,7 @@ import einsum_plans
 from einsum_plans._plans import cost_model
 from einsum_plans._plans.cost_model import ACCELERATOR, CPU, HOST, PORTFOLIO
 from einsum_plans._running.forgetting import forget_compiled
-from einsum_plans._search.branching import search
+from einsum_plans._search.branching import method as search
 from tests.helpers.contractions import grid
 from tests.helpers.oracle import KINDS
 from tests.helpers.searches import assert_minimum, stopping_after, tangle

@@ -7,14 +7,14 @@ import pytest
 
 import einsum_plans
 from einsum_plans._orders.planner import Planner
-from einsum_plans._search.filtering import partials
-from einsum_plans._search.filtering.bounds import compute_bounds
+from einsum_plans._search.filtering import fronts as partials
 from einsum_plans._search.filtering.compiled.bounds import DeviceBounds
 from einsum_plans._search.filtering.compiled.partials import DevicePartials
 from einsum_plans._search.filtering.frontier import Frontier
 from einsum_plans._search.filtering.levels import arrange_levels
+from einsum_plans._search.filtering.mini_buckets import compute_bounds
 from einsum_plans._search.filtering.partition import partition
-from einsum_plans._search.standing import Standing
+from einsum_plans._search.incumbent import Standing
 from einsum_plans._tables.objective import objective_of
 from einsum_plans._watch import Watch
 from tests.helpers.searches import clique_tree, optimum_of

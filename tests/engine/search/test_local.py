@@ -3,11 +3,11 @@ import pytest
 
 from einsum_plans._plans.cost_model import CPU, HOST
 from einsum_plans._running.hardware import NUMPY_ONLY, Hardware
+from einsum_plans._search.incumbent import Standing
 from einsum_plans._search.local.annealing import Annealer
 from einsum_plans._search.local.blocks import in_blocks
 from einsum_plans._search.local.draws import Draws
-from einsum_plans._search.local.improving import Improving, rounded
-from einsum_plans._search.standing import Standing
+from einsum_plans._search.local.large_neighbourhoods import Improving, rounded
 from einsum_plans._tables.objective import objective_of
 from einsum_plans._watch import Watch
 from tests.helpers.contractions import grid

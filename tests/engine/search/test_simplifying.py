@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from einsum_plans._running.hardware import NUMPY_ONLY, Hardware
-from einsum_plans._search.dominance import drop_dominated
-from einsum_plans._search.shifting import shift_costs
-from einsum_plans._search.standing import Standing
+from einsum_plans._search.incumbent import Standing
+from einsum_plans._search.simplifying.cost_shifting import shift_costs
+from einsum_plans._search.simplifying.dead_ends import drop_dominated
 from einsum_plans._tables.objective import objective_of
 from einsum_plans._watch import Watch
 from tests.helpers.contractions import by_definition

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import einsum_plans
-from einsum_plans._search.standing import Standing
-from einsum_plans._search.waves import HARMLESS, Reach, in_waves
+from einsum_plans._search.incumbent import Standing
+from einsum_plans._search.simplifying.low_degree import HARMLESS, Reach, in_waves
 from einsum_plans._tables.objective import objective_of
 from einsum_plans._watch import Watch
 from tests.helpers.contractions import total_at

@@ -28,18 +28,18 @@ from einsum_plans._running.devices import device_in_use, resolve_devices
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.threads import in_background
 from einsum_plans._running.workers import Workers
-from einsum_plans._search.branching.dive import Dive, Report, orders_for
+from einsum_plans._search.branching.best_first import Dive, Report, orders_for
 from einsum_plans._search.branching.nodes import PASSES
 from einsum_plans._search.branching.pools import root
-from einsum_plans._search.branching.reduction import reduced
 from einsum_plans._search.branching.remote import RemoteDive
-from einsum_plans._search.branching.stacks import stacked
 from einsum_plans._search.branching.steppers import Stepper, node_seconds, room_for
-from einsum_plans._search.dominance import drop_dominated
-from einsum_plans._search.opening import waves_for
-from einsum_plans._search.shifting import shift_costs
-from einsum_plans._search.standing import Standing
-from einsum_plans._search.waves import HARMLESS
+from einsum_plans._search.incumbent import Standing
+from einsum_plans._search.layout import stacked
+from einsum_plans._search.simplifying.cost_shifting import shift_costs
+from einsum_plans._search.simplifying.dead_ends import drop_dominated
+from einsum_plans._search.simplifying.low_degree import HARMLESS
+from einsum_plans._search.simplifying.merging import reduced
+from einsum_plans._search.simplifying.method import waves_for
 from einsum_plans._watch import Watch
 
 NAME = "branch-and-bound"

@@ -23,12 +23,12 @@ from einsum_plans._orders.planner import Planner
 from einsum_plans._plans.cost_model import HOST, LIMITS, PORTFOLIO
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.threads import in_background
-from einsum_plans._search.branching.search import Branching
-from einsum_plans._search.filtering.rounds import Filtering
+from einsum_plans._search.branching.method import Branching
+from einsum_plans._search.filtering.method import Filtering
 from einsum_plans._search.filtering.spread import SpreadFiltering
-from einsum_plans._search.local.improving import Improving
-from einsum_plans._search.opening import try_cheap_proof
-from einsum_plans._search.standing import Standing
+from einsum_plans._search.incumbent import Standing
+from einsum_plans._search.local.large_neighbourhoods import Improving
+from einsum_plans._search.simplifying.method import try_cheap_proof
 from einsum_plans._tables.flat import NO_VARIABLE, Flat
 from einsum_plans._watch import Watch
 

@@ -21,16 +21,16 @@ from einsum_plans._running.devices import device_in_use
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.host import Host
 from einsum_plans._search.costs import Costs
-from einsum_plans._search.dominance import dominance_seconds, drop_dominated
-from einsum_plans._search.filtering.bounds import compute_bounds
 from einsum_plans._search.filtering.frontier import Frontier, Partials
+from einsum_plans._search.filtering.fronts import HostPartials
 from einsum_plans._search.filtering.levels import arrange_levels
-from einsum_plans._search.filtering.partials import HostPartials
+from einsum_plans._search.filtering.mini_buckets import compute_bounds
 from einsum_plans._search.filtering.partition import Partition, partition
-from einsum_plans._search.opening import waves_for
-from einsum_plans._search.shifting import pass_seconds, shift_costs
-from einsum_plans._search.standing import Standing
-from einsum_plans._search.waves import Reach
+from einsum_plans._search.incumbent import Standing
+from einsum_plans._search.simplifying.cost_shifting import pass_seconds, shift_costs
+from einsum_plans._search.simplifying.dead_ends import dominance_seconds, drop_dominated
+from einsum_plans._search.simplifying.low_degree import Reach
+from einsum_plans._search.simplifying.method import waves_for
 from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.network import Label, eliminate_in_order
 from einsum_plans._watch import Watch

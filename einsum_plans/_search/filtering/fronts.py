@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from einsum_plans._kernels import numpy_kernel
-from einsum_plans._search.filtering.bounds import Bounds
 from einsum_plans._search.filtering.levels import Level, Path
+from einsum_plans._search.filtering.mini_buckets import Bounds
 from einsum_plans._watch import Watch
 
 # Extensions are scored this many at a time, to stay in the cache.

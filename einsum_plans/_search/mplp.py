@@ -30,7 +30,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from einsum_plans._kernels.arrays import Arrays
-from einsum_plans._search.branching.stacks import Stack
+from einsum_plans._search.layout import Stack
 from einsum_plans._tables.numbers import Array
 
 if TYPE_CHECKING:

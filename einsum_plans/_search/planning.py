@@ -18,8 +18,8 @@ from einsum_plans._plans.slicing import leaner
 from einsum_plans._running.batches.packing import member_seconds
 from einsum_plans._running.elimination import Elimination, Unlisted, fit_elimination, unfitted
 from einsum_plans._running.hardware import Hardware
-from einsum_plans._search.local.improving import Improving
-from einsum_plans._search.standing import Standing
+from einsum_plans._search.incumbent import Standing
+from einsum_plans._search.local.large_neighbourhoods import Improving
 from einsum_plans._tables.objective import Objective
 from einsum_plans._watch import Watch
 

@@ -11,10 +11,10 @@ from __future__ import annotations
 from einsum_plans._plans.cost_model import PORTFOLIO
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.costs import Costs
-from einsum_plans._search.local.improving import Improving, rounded
-from einsum_plans._search.shifting import shift_costs
-from einsum_plans._search.standing import Standing
-from einsum_plans._search.waves import HARMLESS, Reach, in_waves
+from einsum_plans._search.incumbent import Standing
+from einsum_plans._search.local.large_neighbourhoods import Improving, rounded
+from einsum_plans._search.simplifying.cost_shifting import shift_costs
+from einsum_plans._search.simplifying.low_degree import HARMLESS, Reach, in_waves
 from einsum_plans._tables.flat import Flat
 from einsum_plans._watch import Watch
 

@@ -15,11 +15,11 @@ import numpy as np
 from einsum_plans._plans.cost_model import HOST
 from einsum_plans._running.hardware import NUMPY_ONLY, Hardware
 from einsum_plans._search.costs import Costs
+from einsum_plans._search.incumbent import Standing
 from einsum_plans._search.local.annealing import Annealer
 from einsum_plans._search.local.draws import Draws
-from einsum_plans._search.shifting import pass_seconds, shift_costs
-from einsum_plans._search.standing import Standing
-from einsum_plans._search.waves import Reach, in_waves
+from einsum_plans._search.simplifying.cost_shifting import pass_seconds, shift_costs
+from einsum_plans._search.simplifying.low_degree import Reach, in_waves
 from einsum_plans._tables.flat import first_least
 from einsum_plans._watch import Watch
 
