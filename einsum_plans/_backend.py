@@ -33,7 +33,7 @@ from einsum_plans._running.hardware import Hardware, checked_hardware, with_less
 from einsum_plans._running.joining import best_values, join
 from einsum_plans._running.scanning import Rounds, scanned
 from einsum_plans._running.spreading import argmin
-from einsum_plans._running.workers import Executor, Workers
+from einsum_plans._running.workers import Executor
 from einsum_plans._search.planning import METHODS, SEARCHES, OrderRequest, planned, seconds_alone
 from einsum_plans._search.solution import proven, unproven
 from einsum_plans._stops import STOPS, OutOfTime, plain_stops, reason_for
@@ -58,7 +58,6 @@ __all__ = [  # noqa: RUF022
     # What a computation may use, and how it is followed and stopped.
     "Hardware",
     "checked_hardware",
-    "Workers",
     "use_cache",
     "forget_compiled",
     "Watch",

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import contextlib
+import copy
 import math
+import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 from einsum_plans._stops import Abandoned, OutOfTime, is_abandoned, raise_lost_interrupt
 
@@ -13,24 +14,22 @@ Report = Callable[[str, float | None], None]
 _REPORT_SECONDS = 0.05
 
 
-class _NoLongerNeeded(Exception):
-    """The condition of `Watch.until` has come true."""
-
-
 class Watch:
     """Long computations call `tick` a few times a second, so they can be followed and stopped.
 
     `report` gets what is going on and, where it is known, the share of it that is done.
-    `standing` may be set to a function that says how far things have got, which is added to that.
+    `summary` may be set to a function that says how far things have got, which is added to that.
     """
 
     def __init__(self, time_limit: float | None = None, report: Report | None = None):
         self._start = time.monotonic()
         self._deadline = math.inf if time_limit is None else self._start + time_limit
         self._report, self._report_due = report, 0.0
-        self._is_done: Callable[[], bool] | None = None
-        self.standing: Callable[[], str] | None = None
-        self.begin("planning")
+        self._is_stopped: Callable[[], bool] = bool
+        self._shown, self._thread = self, threading.get_ident()
+        self.summary: Callable[[], str] | None = None
+        self._activity = "planning"
+        self.begin(self._activity)
 
     @property
     def remaining(self) -> float:
@@ -51,7 +50,7 @@ class Watch:
 
     def begin(self, activity: str, work: int | None = None) -> None:
         """Start an activity whose ticks will add up to `work`."""
-        self._activity, self._work, self._done = activity, work, 0
+        self._shown._activity, self._work, self._done = activity, work, 0
 
     def tick(self, work: int = 0) -> None:
         self._done += work
@@ -59,26 +58,20 @@ class Watch:
         if now >= self._report_due:
             self._report_due = now + _REPORT_SECONDS
             self._look_up()
-        if now > self._deadline:
+        if now > self._deadline or self._is_stopped():
             raise OutOfTime
-        if self._is_done is not None and self._is_done():
-            raise _NoLongerNeeded
+
+    def stopped_by(self, is_stopped: Callable[[], bool]) -> Watch:
+        """One that also runs out when it is told to, and that any thread may use."""
+        other = copy.copy(self)
+        other._is_stopped = is_stopped
+        return other
 
     def _look_up(self) -> None:
         raise_lost_interrupt()
         if (asked := is_abandoned.get()) is not None and asked():
             raise Abandoned
-        if self._report is not None:
+        if self._report is not None and threading.get_ident() == self._thread:
             share = min(self._done, self._work) / self._work if self._work else None
-            standing = "" if self.standing is None else f" ({self.standing()})"
-            self._report(self._activity + standing, share)
-
-    @contextlib.contextmanager
-    def until(self, is_done: Callable[[], bool]) -> Iterator[None]:
-        """Leave the block at the first tick at which the condition holds."""
-        self._is_done = is_done
-        try:
-            with contextlib.suppress(_NoLongerNeeded):
-                yield
-        finally:
-            self._is_done = None
+            summary = "" if self.summary is None else f" ({self.summary()})"
+            self._report(self._shown._activity + summary, share)

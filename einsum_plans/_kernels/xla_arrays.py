@@ -17,8 +17,6 @@ from einsum_plans._plans.cost_model import rates_for
 from einsum_plans._tables.numbers import Array
 
 _LONGEST_MINIMUM, _CHUNK = 16, 12
-_BITS = np.arange(256)[:, None] >> np.arange(8) & 1
-_TRUE_BITS_FIRST = np.argsort(-_BITS, kind="stable").astype(np.int32)
 
 
 class XlaArrays(Arrays):
@@ -112,22 +110,6 @@ class XlaArrays(Arrays):
         corner = [np.int32(at) if isinstance(at, int) else at for at in corner]
         return lax.dynamic_update_slice(array, window, corner, allow_negative_indices=False)
 
-    def over_tiles(
-        self, count: Array, tile: int, turn: Callable[[Array, Array, State], State], state: State
-    ) -> State:
-        """A turn gets its tile's first place, and which of its places are below `count`."""
-
-        def one_tile(number: Array, state: State) -> State:
-            return turn(
-                number * tile, jnp.arange(tile, dtype=np.int32) < count - number * tile, state
-            )
-
-        return self.repeat((count + tile - 1) // tile, one_tile, state)
-
-    def positions(self, mask: Array) -> tuple[Array, Array]:
-        """Where a vector is true, followed by other places within it; and how often it is."""
-        return jnp.nonzero(mask, size=len(mask))[0].astype(np.int32), mask.sum(dtype=np.int32)
-
     def least_at(self, array: Array, index: Array, entries: Array) -> Array:
         return array.at[index].min(entries, mode="promise_in_bounds", wrap_negative_indices=False)
 
@@ -155,27 +137,6 @@ class SerialArrays(XlaArrays):
             return self.put_window(array, row[None], place)
 
         return self.repeat(count, put, array)
-
-    def positions(self, mask: Array) -> tuple[Array, Array]:
-        """The length must be a multiple of 8, since each byte of the mask is looked up."""
-        bits = mask.reshape(-1, 8).astype(np.uint8) << np.arange(8, dtype=np.uint8)
-        octets = bits.sum(axis=1, dtype=np.uint8).astype(np.int32)
-
-        def look(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-            # All eight are written and only the true ones kept, so that there is no branch.
-            (found, count), octet = state, self.row(octets, at)
-            places = self.row(_TRUE_BITS_FIRST, octet) + 8 * at
-            return self.put_window(found, places, count), count + lax.population_count(octet)
-
-        return self.repeat(len(octets), look, (jnp.zeros(len(mask), np.int32), np.int32(0)))
-
-    def least_at(self, array: Array, index: Array, entries: Array) -> Array:
-        def lower(at: Array, array: Array) -> Array:
-            place = self.row(index, at)
-            least = jnp.minimum(self.window(array, place, 1), self.window(entries, at, 1))
-            return self.put_window(array, least, place)
-
-        return self.repeat(len(index), lower, array)
 
     def least_of_sum(self, left: Array, right: Array, axes: tuple[int, ...]) -> Array:
         """A long minimum is not vectorised, so it is taken in chunks. The last may overlap."""

@@ -30,7 +30,7 @@ class Planner:
         watch: Watch,
     ):
         self._scopes, self._sizes, self._output = scopes, sizes, output
-        self.seed, self._watch = seed, watch
+        self.seed = seed
         self.is_searching, self._search = is_searched(order), None
         if self.is_searching and len(sizes) < MANY_VERTICES:
             self._search = OrderSearch(scopes, sizes, output, seed, watch)
@@ -72,10 +72,12 @@ class Planner:
             self._search.settle()
         return map(self._network, self._search.candidates if self._search else [self._fixed])
 
-    def for_smaller(self, scopes: Sequence[Scope], sizes: Mapping[Label, int]) -> Planner:
+    def for_smaller(
+        self, scopes: Sequence[Scope], sizes: Mapping[Label, int], watch: Watch
+    ) -> Planner:
         """A planner for what is left of the same problem after values and tables have gone."""
         order: Order = "auto" if self.is_searching else [x for x in self._fixed if x in sizes]
-        return Planner(scopes, sizes, self._output, order, self.seed, self._watch)
+        return Planner(scopes, sizes, self._output, order, self.seed, watch)
 
     def _priced(self) -> Price:
         graph = SparseGraph(self._scopes, self._sizes, self._output)

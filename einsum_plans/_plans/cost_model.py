@@ -1,7 +1,8 @@
-"""What things cost: every rate that a choice between two ways of doing something rests on.
+"""What things cost: the rates that choices between two ways of doing something rest on.
 
-Choices count work at these rates instead of reading a clock, so a seed gives the same plan and the
-same search on every machine with the same kind of device. A wrong rate costs time, never exactness.
+It has what depends on the machine, and the scheduler's shares. A constant that only shapes one
+algorithm, such as the growth of filtering's rounds, stands at the head of that algorithm's file.
+A wrong rate costs time, never exactness.
 
 `HOST` is Python and NumPy, and `CPU` is XLA on two cores; both were measured on an AMD EPYC with
 AVX2. `ACCELERATOR` is unmeasured. It assumes a card with 500 GB/s of memory bandwidth, on which
@@ -60,9 +61,10 @@ class HostRates:
     block: float = 4e-5
     annealing_entry: float = 1e-8
 
-    # Cost shifting and dominance.
-    shifting_call: float = 4e-5
+    # Cost shifting: a group of tables and an entry. And a table in dead-end elimination.
+    shifting_group: float = 6e-5
     shifting_entry: float = 6e-9
+    comparison: float = 4e-5
 
     # Filtering: its first round for each variable, its bounds, and its frontier.
     first_round_variable: float = 1.2e-4
@@ -112,11 +114,8 @@ class DeviceRates:
     state_byte: float
     lanes: int
 
-    # Filtering: compiling it, its time and that of cost shifting beside NumPy's, and a tile's size.
-    compile_filtering: float
-    filtering_share: float
+    # The time of cost shifting beside NumPy's.
     shifting_share: float
-    tile: int
 
     # Annealing: compiling it, and its time beside NumPy's.
     compile_annealing: float
@@ -185,44 +184,55 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Shares:
-    """How `auto` divides its time between filtering and branching."""
+class Schedule:
+    """How the methods of a search share time and memory."""
 
-    # Filtering runs alone for this long; longer if the variables or elimination's cells are few.
+    # A method leads if it expects a proof within this time. The others then get this share of its.
+    hopeless_seconds: float = 300
+    trailing_share: float = 0.1
+    # One whose time has grown by this factor since its last gain keeps this much of its share.
+    patience: float = 3
+    idle_share: float = 0.25
+    # A turn is this share of the time so far, up to so long.
+    turn_share: float = 0.1
+    longest_turn_seconds: float = 0.25
+    # For this long, `auto` charges counted work and not the clock, so quick solves repeat exactly.
+    counted_seconds: float = 1.0
+    # A search is expected to go on for this multiple of its time so far.
+    outlook: float = 4
+    # Only a leader compiles before this time.
+    numpy_seconds: float = 2.0
+    # A leader's forecast is doubted for this long.
+    trial_seconds: float = 0.4
+    # One method may take this share of the free memory. Waves and branching need no more than so.
+    memory_share: float = 0.75
+    wave_bytes: int = 1 << 28
+    pool_bytes: int = 1 << 29
+
+    # Filtering leads for this long; longer if the variables or elimination's cells are few.
     head_start_seconds: float = 0.05
     small_head_start_seconds: float = 0.5
     long_head_start_seconds: float = 1.0
     nearly_in_reach: int = 10**12
-    # Branching gets this long in NumPy before a compilation starts, unless that is surely needed.
-    trial_seconds: float = 0.4
-    # It is surely needed where branching in NumPy is predicted to take longer than this.
-    most_numpy_seconds: float = 20
-    # The method that is behind gets this share of the time of the one that leads.
-    trailing_share: float = 0.1
-    # Branching that is predicted to take longer leads only if its bound is the higher one.
-    hopeless_seconds: float = 300
-    # For this long, a compilation waits for a round of filtering that may be the last.
-    patience_seconds: float = 6
-    # With more variables than this, no order is planned before the cheap proof has been tried.
+    # With more variables than this, no order is planned before simplifying, unless it is modest.
     few_variables: int = 32
-    # Nor is it tried first up to this size; and it ends when a turn leaves most of the problem.
     modest_variables: int = 100
     modest_entries: int = 1 << 14
-    # With more than this, the exact methods are unlikely to come upon a good assignment.
+    # With more than this, filtering leads only if the graph looks narrow.
     many_variables: int = 1000
-    # Local search gets this share of the time while it finds better totals, and else the trailing
-    # one. Its first round waits until the other methods have taken, or would take, this long.
-    improving_share: float = 0.5
-    improving_seconds: float = 1.0
-    # It also gets this long before branching starts.
-    first_improving_seconds: float = 0.04
+    # Simplifying starts again once the slack has shrunk to this share.
+    renewing_share: float = 0.9
+    # Branching's sample is cut short where the tree would surely take NumPy longer than this.
+    most_numpy_seconds: float = 20
+    # Local search is not worth starting for less.
+    first_local_seconds: float = 0.04
     # A method that is stopped gets this share of its time on top, up to so long, for local search.
     overtime_share: float = 0.08
     overtime_seconds: float = 2.0
 
 
 LIMITS = Limits()
-PORTFOLIO = Shares()
+SCHEDULE = Schedule()
 HOST = HostRates()
 CPU = DeviceRates(
     is_serial=True,
@@ -241,10 +251,7 @@ CPU = DeviceRates(
     state_byte=3e-10,
     # LLVM unrolls a shorter last axis instead of vectorising it.
     lanes=128,
-    compile_filtering=2.5,
-    filtering_share=0.6,
     shifting_share=0.4,
-    tile=1 << 12,
     compile_annealing=0.4,
     annealing_share=0.35,
 )
@@ -264,10 +271,7 @@ ACCELERATOR = DeviceRates(
     join_byte=5e-13,
     state_byte=1e-11,
     lanes=4096,
-    compile_filtering=3.0,
-    filtering_share=0.02,
     shifting_share=0.02,
-    tile=1 << 20,
     compile_annealing=1.0,
     annealing_share=0.02,
 )

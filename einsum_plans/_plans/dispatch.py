@@ -21,6 +21,11 @@ def plain_seconds(cells: int, rates: DeviceRates) -> float:
     return min(as_float(cells) * HOST.cell, compiled)
 
 
+def repays_compiling(jit: Jit, in_numpy: float, share: float, compiling: float) -> bool:
+    """The one rule for leaving NumPy: work of so many seconds would take this share under XLA."""
+    return compiling + share * in_numpy < in_numpy if jit == "auto" else bool(jit)
+
+
 def as_float(count: int) -> float:
     return float(min(count, 10**100))
 

@@ -8,6 +8,6 @@ def forget_compiled() -> None:
 
     from einsum_plans._running import compiled, jitted
 
-    for cached in (compiled.compiled_kernel, jitted.compile_for, jitted.lower_for):
+    for cached in (compiled.compiled_kernel, jitted.compile_for):
         cached.cache_clear()
     jax.clear_caches()

@@ -29,7 +29,7 @@ from einsum_plans._running.devices import (
     resolve_devices,
 )
 from einsum_plans._running.free_memory import default_limit, free_addresses, release_freed_memory
-from einsum_plans._running.workers import Executor, is_executor, is_worker, may_use_jax
+from einsum_plans._running.workers import Executor, Workers, is_executor, is_worker, may_use_jax
 from einsum_plans._stops import plain_stops
 
 Answer = TypeVar("Answer")
@@ -84,8 +84,14 @@ class Hardware:
                 return replace(self)
         return self
 
-    def for_worker(self, memory: int) -> Hardware:
-        """What can be sent to another process, where a task has this much memory."""
+    @property
+    def workers(self) -> Workers:
+        assert self.executor is not None
+        return Workers(self.executor)
+
+    def for_worker(self, memory: int | None = None) -> Hardware:
+        """What can be sent to another process, where a task has this much memory or its share."""
+        memory = memory or self.workers.memory_each(self.memory_limit)
         return Hardware(
             self.jit, None, memory, None, self.remote_device or portable_device(self.device)
         )

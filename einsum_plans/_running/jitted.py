@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import functools
-import os
-from collections.abc import Callable, Hashable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Hashable
 from typing import NamedTuple, TypeVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from einsum_plans._jax_internals import compiled_for_cpu
@@ -24,7 +21,7 @@ Tree = TypeVar("Tree")
 class Jitted(NamedTuple):
     """`function(arrays, *static, *arguments)`, for a kind of device and arguments of given shapes.
 
-    The result may take over the buffers of the `donated` argument. One that `is_hurried` has
+    The result may take over the buffers of the second argument. One that `is_hurried` has
     its heavy work in `repeat_as_kernel`, and the rest is compiled for a short wait, not for speed.
     """
 
@@ -33,8 +30,7 @@ class Jitted(NamedTuple):
     static: tuple[Hashable, ...]
     tree: jax.tree_util.PyTreeDef
     shapes: tuple[tuple[tuple[int, ...], np.dtype], ...]
-    donated: int | None
-    is_hurried: bool = False
+    is_hurried: bool
 
     @classmethod
     def of(
@@ -43,11 +39,11 @@ class Jitted(NamedTuple):
         platform: str,
         static: tuple[Hashable, ...],
         examples: tuple[object, ...],
-        donated: int | None = None,
+        is_hurried: bool,
     ) -> Jitted:
         leaves, tree = jax.tree.flatten(examples)
         return cls(
-            function, platform, static, tree, tuple((a.shape, a.dtype) for a in leaves), donated
+            function, platform, static, tree, tuple((a.shape, a.dtype) for a in leaves), is_hurried
         )
 
     def traced(self, device: Device) -> jax.stages.Traced:
@@ -55,7 +51,7 @@ class Jitted(NamedTuple):
         shapes = [jax.ShapeDtypeStruct(*pair, sharding=placed) for pair in self.shapes]
         jitted = jax.jit(
             functools.partial(self.function, arrays_for(self.platform), *self.static),
-            donate_argnums=() if self.donated is None else self.donated,
+            donate_argnums=1,
             keep_unused=True,
         )
         with (
@@ -77,35 +73,12 @@ def compile_for(device: Device, jitted: Jitted) -> Callable[..., Array]:
     return call
 
 
-@functools.lru_cache(maxsize=32)
-def lower_for(device: Device, jitted: Jitted) -> jax.stages.Lowered:
-    """The part of a compilation that runs in Python, and so holds up other threads."""
-    with exactly_on(device):
-        return jitted.traced(device).lower()
-
-
 def _compiled(device: Device, jitted: Jitted) -> jax.stages.Compiled:
-    lowered = lower_for(device, jitted)
     with exactly_on(device):
+        lowered = jitted.traced(device).lower()
         if device.platform != "cpu":
             return lowered.compile()
         return compiled_for_cpu(lowered, jitted.is_hurried)
-
-
-def compile_all(device: Device, programs: Sequence[Jitted]) -> list[Callable[..., Array]]:
-    """Side by side, since XLA releases the interpreter's lock as it compiles."""
-    with ThreadPoolExecutor(os.cpu_count()) as threads:
-        started = []
-        for program in programs:
-            lower_for(device, program)
-            started.append(threads.submit(compile_for, device, program))
-        return [future.result() for future in started]
-
-
-def zeros(shapes: Tree, device: Device) -> Tree:
-    """Made on the device, in the shapes and types of the given arrays or their stand-ins."""
-    with exactly_on(device):
-        return jax.tree.map(lambda a: jnp.zeros(a.shape, a.dtype, device=device), shapes)
 
 
 def put(arrays: Tree, device: Device) -> Tree:

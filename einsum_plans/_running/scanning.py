@@ -11,8 +11,10 @@ import numpy as np
 
 from einsum_plans._kernels.arrays import Arrays
 from einsum_plans._plans.cost_model import HOST, SPAN_SECONDS
+from einsum_plans._plans.dispatch import repays_compiling
 from einsum_plans._running.devices import device_in_use
 from einsum_plans._running.hardware import Hardware
+from einsum_plans._running.loops import Loop
 from einsum_plans._tables.numbers import Array
 
 Shared = TypeVar("Shared")
@@ -34,9 +36,9 @@ def scanned(
     """Span by span: a way to read the members' states, and each one's numbers for those rounds."""
     rates = hardware.rates
     each = len(states) * (HOST.local_round + HOST.annealing_entry * rounds.entries)
-    saved = rounds.length * each * (1 - rates.annealing_share)
-    is_compiled = hardware.jit is True or (
-        hardware.jit and saved > HOST.jax_start + rates.compile_annealing
+    compiling = HOST.jax_start + rates.compile_annealing
+    is_compiled = repays_compiling(
+        hardware.jit, rounds.length * each, rates.annealing_share, compiling
     )
     each *= rates.annealing_share if is_compiled else 1
     span = max(min(int(SPAN_SECONDS / each), rounds.length), 1)
@@ -59,21 +61,16 @@ def _compiled(
 ) -> Iterator[tuple[Callable[[], list[State]], np.ndarray]]:
     import jax
 
-    from einsum_plans._running.jitted import Jitted, compile_for, get, put
-
     def unstacked(stacked: State) -> list[State]:
-        host = get(stacked)
-        return [jax.tree.map(operator.itemgetter(at), host) for at in range(len(states))]
+        return [jax.tree.map(operator.itemgetter(at), stacked) for at in range(len(states))]
 
-    device = device_in_use(hardware.chosen)
-    shared, stacked = put(
-        (rounds.shared, jax.tree.map(lambda *own: np.stack(own), *states)), device
-    )
-    static = (rounds.function, span, len(states))
-    run = compile_for(device, Jitted.of(_scan_all, device.platform, static, (shared, stacked)))
+    stacked = jax.tree.map(lambda *own: np.stack(own), *states)
+    static, device = (rounds.function, span, len(states)), device_in_use(hardware.chosen)
+    run = Loop(_scan_all, static, rounds.shared, (stacked,), device)
     for _ in range(rounds.length // span):
-        stacked, numbers = run(shared, stacked)
-        yield functools.partial(unstacked, stacked), get(numbers)
+        # A stop may come before the next span ends, so the states at its start must stay.
+        stacked, numbers = run.get(run(stacked))
+        yield functools.partial(unstacked, stacked), numbers
 
 
 def _scan_all(

@@ -38,7 +38,7 @@ def argmin(elimination: Elimination, hardware: Hardware, watch: Watch) -> Answer
     program, encoded, jit = elimination.fitted.program, elimination.objective.encoded, hardware.jit
     cells, is_sliced = program.network.cells, bool(program.levels) or not program.is_whole
     if hardware.executor is not None and (cells >= LIMITS.sending_cells or is_sliced):
-        return _on_workers(elimination, hardware, Workers(hardware.executor), watch)
+        return _on_workers(elimination, hardware, hardware.workers, watch)
     wants_xla = jit and (cells >= LIMITS.compiled_cells or (jit is True and is_sliced))
     may_shard = wants_xla and not encoded.numbers.dtype.hasobject
     if may_shard and (answer := _on_devices(program, encoded, hardware, watch)):

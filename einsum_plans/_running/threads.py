@@ -10,9 +10,9 @@ from typing import TypeVar
 Result = TypeVar("Result")
 
 
-def in_background(function: Callable[[], Result]) -> Future[Result]:
+def in_background(function: Callable[..., Result], *arguments: object) -> Future[Result]:
     """The interpreter waits for it at exit, since XLA crashes if it is torn down while at work."""
     threads = ThreadPoolExecutor(1, "einsum_plans")
-    future = threads.submit(contextvars.copy_context().run, function)
+    future = threads.submit(contextvars.copy_context().run, function, *arguments)
     threads.shutdown(wait=False)
     return future

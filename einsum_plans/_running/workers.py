@@ -1,4 +1,7 @@
-"""Tasks on any `concurrent.futures.Executor` or Dask client, with shared data sent sparingly."""
+"""Tasks on any `concurrent.futures.Executor` or Dask client, with shared data sent sparingly.
+
+`Workers.run` is the one driver: slices, subtrees, batches and comparisons only supply its tasks.
+"""
 
 from __future__ import annotations
 
@@ -96,7 +99,7 @@ class Workers:
         Tasks are drawn only as workers need them, with `queued` waiting for each.
         """
         waiting = enumerate(tasks)
-        with contextlib.closing(self.open(function, shared)) as run:
+        with contextlib.closing(_Run[Task, Answer](self, function, shared)) as run:
             while True:
                 while len(run.pending) < self.count * (1 + queued) and (
                     drawn := next(waiting, None)
@@ -109,12 +112,8 @@ class Workers:
                 yield from run.finished()
                 watch.tick()
 
-    def open(self, function: Callable[[Shared, Task], Answer], shared: Shared) -> Run[Task, Answer]:
-        """For a caller whose next tasks depend on the answers so far."""
-        return Run(self, function, shared)
 
-
-class Run(Generic[Task, Answer]):
+class _Run(Generic[Task, Answer]):
     """The first tasks carry `shared`, and workers keep it. One that lacks it asks for it."""
 
     def __init__(

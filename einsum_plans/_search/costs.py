@@ -7,29 +7,39 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._tables.flat import Flat, joined, places, runs, starts_of
+from einsum_plans._tables.flat import Flat, first_least, joined, places, runs, starts_of
 from einsum_plans._tables.numbers import Numbers, narrowest
 from einsum_plans._tables.table import Table
 
-# From an assignment of a simpler problem to one, of the same total, of the problem before it.
-Undo = Callable[[np.ndarray], np.ndarray]
+# In a projected assignment, a value that the simpler problem no longer has.
+GONE = -1
+# Sums of a variable's entries are taken in 64 bits, while they surely fit.
+_LARGEST_SUM = 2**63
+
+
+class Step(NamedTuple):
+    """A simplification, as maps of assignments: back to the problem before it, and forward."""
+
+    undo: Callable[[np.ndarray], np.ndarray]
+    project: Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Costs:
     """An assignment costs `constant` plus its entries. Only totals below `ceiling` matter.
 
-    `history` undoes each simplification that led here. A variable that has gone keeps its number,
+    `history` has each simplification that led here. A variable that has gone keeps its number,
     and has one value. Once `tidied`, no table has a one-value axis, and each has a zero.
     """
 
     flat: Flat
     constant: int
     ceiling: int
-    history: tuple[Undo, ...] = ()
+    history: tuple[Step, ...] = ()
 
     @property
     def sizes(self) -> dict[int, int]:
@@ -44,6 +54,11 @@ class Costs:
     def slack(self) -> int:
         """An entry, or a sum of entries, this large is as good as forbidden."""
         return self.ceiling - self.constant
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether entries are Python's integers."""
+        return self.flat.entries.dtype.hasobject
 
     @property
     def numbers(self) -> Numbers:
@@ -72,12 +87,23 @@ class Costs:
         return self.constant + sum(self.flat.at(index).tolist())
 
     def original(self, index: np.ndarray) -> np.ndarray:
-        for undo in reversed(self.history):
-            index = undo(index)
+        """The assignment of the given tables that one of these stands for, at the same total."""
+        for step in reversed(self.history):
+            index = step.undo(index)
         return index
 
-    def after(self, flat: Flat, undo: Undo) -> Costs:
-        return replace(self, flat=flat, history=(*self.history, undo))
+    def projected(self, index: np.ndarray) -> np.ndarray:
+        """The reverse of `original`. A value that has gone is replaced by the cheapest."""
+        for step in self.history:
+            index = step.project(index)
+        return np.where(index == GONE, self.cheapest_values(), index)
+
+    def cheapest_values(self) -> np.ndarray:
+        """By each value's own cost. After cost shifting, that is often an optimum."""
+        return first_least(self.unary(), self.flat.sizes)
+
+    def after(self, flat: Flat, step: Step) -> Costs:
+        return replace(self, flat=flat, history=(*self.history, step))
 
     def lowered(self) -> Costs:
         """Each table gives its minimum to the constant, and goes if that leaves it all zeros."""
@@ -86,6 +112,8 @@ class Costs:
         constant = self.constant + sum(least.tolist())
         cap = max(self.ceiling - constant, 1)
         flat = flat.having(np.minimum(flat.entries - least.repeat(flat.counts), cap))
+        if cap * 2 * (int(flat.degrees.max()) + 2) > _LARGEST_SUM:
+            flat = flat.having(flat.entries.astype(object))
         matters = flat.each(np.maximum, flat.entries).astype(bool)
         return replace(self, flat=flat.only(matters), constant=constant)
 
@@ -106,7 +134,14 @@ class Costs:
         if is_alive.all():
             return self.tidied()
         values, starts = runs(np.zeros_like(old), old)[is_alive], starts_of(sizes)
-        return self.after(self.flat.taking(values, sizes), lambda at: values[starts + at]).tidied()
+
+        def project(index: np.ndarray) -> np.ndarray:
+            places = starts_of(old) + index
+            is_kept = is_alive[places] & (index != GONE)
+            return np.where(is_kept, is_alive.cumsum()[places] - 1 - starts, GONE)
+
+        step = Step(lambda index: values[starts + index], project)
+        return self.after(self.flat.taking(values, sizes), step).tidied()
 
     def fixed(self, index: np.ndarray, is_fixed: np.ndarray) -> Costs:
         """With some variables held at their values in an assignment."""

@@ -1,8 +1,8 @@
-"""What the methods of a search share: the best assignment, the bound, and the simplest problem.
+"""The incumbent, which is the best assignment so far; with the bound, and the simplest problem.
 
 Methods work on `Costs`, whose totals are integers on one scale. Simplifying moves cost about and
 drops values, but changes no assignment's total, so totals from any two methods can be compared.
-The invariant is that no assignment costs less than both `proven` and `ceiling`.
+The invariant is that no assignment costs less than both `bound` and `ceiling`.
 
 Real costs are rounded to that scale. If an assignment turns up for which it is too coarse, the
 search is `settled` without being `is_proven`, and goes on after `rescale`.
@@ -31,10 +31,12 @@ class Work:
     nodes: int = 0
 
 
-class Standing:
+class Incumbent:
     """`index` is the best assignment so far or None, and `upper` its encoded total.
 
-    Variables are numbered as in the objective. Any thread may call it.
+    Only totals below `ceiling` would improve on it, and two totals differ by at least `step`.
+    `algorithm` proved the `bound`. Variables are numbered as in the objective.
+    Any thread may call it.
     """
 
     def __init__(self, objective: Objective):
@@ -43,9 +45,7 @@ class Standing:
         self.table_bytes = len(objective.flat.entries) * (8 + objective.encoded.numbers.itemsize)
         self.index: np.ndarray | None = None
         self.upper: float = math.inf
-        self.method: str | None = None
-        # Whether local search has had a fair share of the time.
-        self.is_improved = False
+        self.algorithm: str | None = None
         self.work = Work(peak_bytes=self.table_bytes)
         self._held: dict[str, int] = {}
         self._magnitude = math.inf
@@ -56,20 +56,21 @@ class Standing:
         worst, numbers = min(objective.worst, self.upper), objective.encoded.numbers
         costs, self._scale = as_costs(objective.flat, numbers, worst, self._magnitude)
         self._costs = self._whole = costs
-        self.proven, self.ceiling, self.step = costs.constant, costs.ceiling, self._scale.step
+        self.bound, self.ceiling, self.step = costs.constant, costs.ceiling, self._scale.step
 
     @property
     def costs(self) -> Costs:
         """The simplest form of the problem so far."""
-        return self._costs.below(self.ceiling)
+        costs = self._costs
+        return costs if costs.ceiling <= self.ceiling else costs.below(self.ceiling)
 
     @property
     def is_proven(self) -> bool:
-        return self.proven >= self.ceiling and not self._is_too_coarse
+        return self.bound >= self.ceiling and not self._is_too_coarse
 
     @property
     def is_settled(self) -> bool:
-        return self.proven >= self.ceiling or self._is_too_coarse
+        return self.bound >= self.ceiling or self._is_too_coarse
 
     @property
     def lower(self) -> float:
@@ -77,30 +78,31 @@ class Standing:
         with self._lock:
             if self.is_proven:
                 return self.upper
-            return min(self.upper, self._scale.given(0 if self._is_too_coarse else self.proven))
+            return min(self.upper, self._scale.given(0 if self._is_too_coarse else self.bound))
 
-    def simplified(self, costs: Costs, method: str) -> None:
+    def simplified(self, costs: Costs) -> None:
         self._costs = costs
-        self.prove(costs.constant, method)
 
-    def prove(self, total: int, method: str) -> None:
-        """No assignment costs less than this, other than those that were offered."""
+    def prove(self, total: int, algorithm: str) -> bool:
+        """No assignment costs less, other than those that were offered. Whether that is news."""
         with self._lock:
-            if self.proven < self.ceiling and total > self.proven:
-                self.proven, self.method = total, method
+            if is_higher := self.bound < self.ceiling and total > self.bound:
+                self.bound, self.algorithm = total, algorithm
+            return is_higher
 
-    def offer(self, costs: Costs, index: np.ndarray) -> None:
-        """An assignment of `costs`."""
+    def offer(self, costs: Costs, index: np.ndarray) -> bool:
+        """An assignment of `costs`. Whether it is the new incumbent."""
         with self._lock:
-            if costs.total(index) < min(self.ceiling, costs.ceiling):
-                self.suggest(costs.original(index))
+            is_better = costs.total(index) < min(self.ceiling, costs.ceiling)
+            return is_better and self.suggest(costs.original(index))
 
-    def suggest(self, index: np.ndarray) -> None:
-        """An assignment of the given tables."""
+    def suggest(self, index: np.ndarray) -> bool:
+        """Likewise, for an assignment of the given tables."""
         with self._lock:
-            if (total := self._whole.total(index)) < self.ceiling:
+            if is_better := (total := self._whole.total(index)) < self.ceiling:
                 self._keep_if_best(index)
                 self.ceiling = total - self.step + 1
+            return is_better
 
     def count(self, method: str, held: int, width: int = 0, cells: int = 0, nodes: int = 0) -> None:
         """More work of a method, which now holds this many bytes."""

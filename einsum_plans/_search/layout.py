@@ -1,202 +1,192 @@
-"""A problem as a few arrays of equal tables, which is the form that nodes are evaluated on.
+"""How a problem's tables are laid out for work on arrays. It follows from the graph alone.
 
-Tables of similar shapes are padded to one shape and stacked, since each stack is compiled on its
-own. Within a stack, tables that share no variable form a group, and can be updated together.
+Cost shifting and branching take the tables of several axes as stacks: those of similar shapes,
+padded to one. Within a stack, tables that share no variable form a group, and can be updated
+together. Local search reads the same tables unpadded, through each variable's ends.
+
+The costs are passed in afterwards, so one layout serves all the problems on a graph.
 """
 
 from __future__ import annotations
 
-import itertools
-import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._search.costs import Costs
-from einsum_plans._tables.numbers import Array, Numbers
-from einsum_plans._tables.table import Table
+from einsum_plans._tables.flat import NO_VARIABLE, Flat, differs, runs, starts_of
+from einsum_plans._tables.numbers import Array
 
-_INTEGER_TYPES = (np.int16, np.int32, np.int64)
-# Stacks of one arity are merged until there are this few, and beyond while padding adds this share.
-_MOST_STACKS = 3
-_CHEAP_PADDING = 0.25
-_MOST_NEIGHBOURS = 24
-# A group's joins are stored for every node, so a group is kept to about this many entries.
-_GROUP_ENTRIES = 1 << 12
 
-Shape = tuple[int, ...]
+class Prices(NamedTuple):
+    """What padding is weighed against: a stack as a share of all entries, and a group in entries.
+
+    A group has at most `most_entries`. With `is_even`, every variable has as many places.
+    """
+
+    stack: float = 0.0
+    group: float = 0.0
+    most_entries: int = 1 << 17
+    is_even: bool = False
+
+
+_FREE = Prices()
 
 
 class Stack(NamedTuple):
-    """`ends[t]` is the scope of `tables[t]`. Group g is the tables `groups[g]:groups[g + 1]`."""
+    """`firsts` is (table, axis): the place of the first value of each of a table's variables.
 
-    tables: Array
-    ends: Array
+    `groups` is (group + 1,): group g is the tables `groups[g]:groups[g + 1]`.
+    """
+
+    firsts: Array
     groups: Array
 
 
-class Stacked(NamedTuple):
-    """`unary` has a row for each variable, with `top` at the values that it lacks.
+class Ends(NamedTuple):
+    """An end is a table seen from one of its variables. Both fields are (end,), by variable."""
 
-    `weights[v, i]` is how much the tables between v and `neighbours[v, i]` vary.
+    tables: np.ndarray
+    axes: np.ndarray
+
+
+class Layout:
+    """For tidied tables. `variables` are those that have a table, and `sizes` their domains.
+
+    Each gets `widths` places in a row of all values, from `starts`. All four are (variable,).
     """
 
-    unary: Array
-    stacks: tuple[Stack, ...]
-    neighbours: Array
-    weights: Array
+    def __init__(self, flat: Flat, prices: Prices = _FREE):
+        self._flat, self._prices = flat.having(flat.entries[:0].copy()), prices
+        self._wider = np.flatnonzero(flat.arities > 1)
+        self.variables = np.flatnonzero(flat.degrees)
+        self.sizes = flat.sizes[self.variables]
 
-    @property
-    def top(self) -> int:
-        """The belief of a dead value. Every total that matters is below it."""
-        return _top(self.unary.dtype, self.arity) or int(self.unary.max())
+    def fits(self, flat: Flat) -> bool:
+        """Whether other tables have this layout."""
+        own = self._flat
+        return np.array_equal(own.sizes, flat.sizes) and np.array_equal(own.scopes, flat.scopes)
 
-    @property
-    def arity(self) -> int:
-        return max([2, *(stack.ends.shape[1] for stack in self.stacks)])
+    @cached_property
+    def ends(self) -> Ends:
+        tables, axes = np.nonzero(self._flat.scopes != NO_VARIABLE)
+        order = np.argsort(self._flat.scopes[tables, axes], kind="stable")
+        return Ends(tables[order], axes[order])
 
-    @property
-    def numbers(self) -> Numbers:
-        return Numbers(self.unary.dtype)
+    @cached_property
+    def widths(self) -> np.ndarray:
+        widths = self._padded[self.variables]
+        return np.full_like(widths, widths.max()) if self._prices.is_even else widths
 
-    @property
-    def depth(self) -> int:
-        """The most splits that lead to a node, since each halves a variable's range."""
-        return len(self.unary) * (self.unary.shape[1] - 1).bit_length()
+    @cached_property
+    def starts(self) -> np.ndarray:
+        return starts_of(self.widths)
 
-    @property
-    def group_size(self) -> int:
-        return max([1, *(int(np.diff(stack.groups).max()) for stack in self.stacks)])
+    @cached_property
+    def shapes(self) -> tuple[tuple[int, ...], ...]:
+        """Of each stack's array, as (table, *values)."""
+        scopes = [self._scopes(tables) for tables, _ in self._members]
+        return tuple((len(own), *self._padded[own[0]].tolist()) for own in scopes)
 
-    @property
-    def group_entries(self) -> int:
-        return max([0, *(int(np.diff(s.groups).max()) * s.tables[0].size for s in self.stacks)])
+    @cached_property
+    def stacks(self) -> tuple[Stack, ...]:
+        firsts = np.zeros(len(self._flat.sizes), np.int32)
+        firsts[self.variables] = self.starts
+        return tuple(Stack(firsts[self._scopes(own)], groups) for own, groups in self._members)
 
-    @property
-    def cells(self) -> int:
-        """The entries that one pass joins, for one node."""
-        return sum(tables.size * (2 * ends.shape[1] - 1) for tables, ends, _ in self.stacks)
+    @cached_property
+    def places(self) -> np.ndarray:
+        """(value,): where the real values lie in the row, variable by variable."""
+        return runs(self.starts, self.sizes)
 
-    @property
-    def state_entries(self) -> int:
-        """A node's beliefs and messages."""
-        return self.unary.size + sum(len(s.ends) * sum(s.tables.shape[1:]) for s in self.stacks)
+    def stacked(
+        self, flat: Flat, convert: Callable[[np.ndarray], np.ndarray], padding: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
+        """The arrays of `shapes`, with converted entries."""
+        stacks = tuple(np.full(shape, padding) for shape in self.shapes)
+        for stack, place, entries in self._pieces(flat):
+            stacks[stack][place] = convert(entries)
+        return stacks
 
+    def unstacked(self, stacks: tuple[np.ndarray, ...], flat: Flat) -> Flat:
+        """The reverse: `flat` with other entries in its tables of several axes."""
+        flat = flat.having(flat.entries.copy())
+        for stack, place, entries in self._pieces(flat):
+            entries[...] = stacks[stack][place]
+        return flat
 
-def stacked(costs: Costs) -> tuple[Stacked, int]:
-    """The tables, with their variables numbered anew, and the factor that they are scaled by."""
-    arity = max(2, int(costs.flat.arities.max()))
-    fitting = [np.dtype(t) for t in _INTEGER_TYPES if _top(np.dtype(t), arity) >= costs.slack]
-    dtype = fitting[0] if fitting else np.dtype(object)
-    top = _top(dtype, arity) or costs.slack
-    # Costs are halved as they are shared out, so they are made as fine as the type allows.
-    factor = top // costs.slack
+    def _pieces(self, flat: Flat) -> Iterator[tuple[int, tuple, np.ndarray]]:
+        """Runs of tables of one shape: their stack, their place in it, and a view of them."""
+        stack_of, row_of = np.full((2, len(flat)), -1)
+        for stack, (members, _) in enumerate(self._members):
+            stack_of[members], row_of[members] = stack, np.arange(len(members))
+        for tables, entries in flat.stacks():
+            if entries.ndim > 2:
+                place = (row_of[tables], *map(slice, entries.shape[1:]))
+                yield int(stack_of[tables.start]), place, entries
 
-    def scaled(array: np.ndarray, forbidden: int) -> np.ndarray:
-        is_allowed = array < costs.slack
-        entries = np.where(is_allowed, array, 0).astype(dtype) * factor
-        entries[~is_allowed] = forbidden
-        return entries
+    def _scopes(self, tables: np.ndarray) -> np.ndarray:
+        return self._flat.scopes[tables, -self._flat.arities[tables[0]] :]
 
-    number = {variable: at for at, variable in enumerate(costs.sizes)}
-    sizes = list(costs.sizes.values())
-    # One more row, whose only value is free, so that there is always a `top` to read off.
-    unary = np.full((len(sizes) + 1, max([2, *sizes])), top, dtype)
-    unary[np.arange(unary.shape[1]) < np.array([*sizes, 1])[:, None]] = 0
-    wider = []
-    for scope, array in costs.flat.tables():
-        if len(scope) == 1:
-            unary[number[scope[0]], : len(array)] = scaled(array, top)
-        else:
-            axes = sorted(range(len(scope)), key=lambda axis: -array.shape[axis])
-            wider.append(Table(tuple([number[scope[a]] for a in axes]), array.transpose(axes)))
-    stacks = []
-    for shape, tables in _by_shape(wider).items():
-        groups = _groups(tables, max(1, _GROUP_ENTRIES // math.prod(shape)))
-        entries = np.full((len(tables), *shape), costs.slack, tables[0].array.dtype)
-        ordered = list(itertools.chain(*groups))
-        for padded, (_, array) in zip(entries, ordered, strict=True):
-            padded[tuple(map(slice, array.shape))] = array
-        ends = np.array([table.scope for table in ordered], np.int32)
-        edges = np.cumsum([0, *map(len, groups)], dtype=np.int32)
-        stacks.append(Stack(scaled(entries, 2 * top), ends, edges))
-    return Stacked(unary, tuple(stacks), *_neighbours(wider, len(unary), costs.slack)), factor
+    @cached_property
+    def _padded(self) -> np.ndarray:
+        """Each variable's size in the stacks: the largest of its class, in the cheapest classes."""
+        sizes = self._flat.sizes
+        distinct = np.unique(sizes[sizes > 1])
+        if len(distinct) < 2 or not len(self._wider):
+            return sizes
+        bits, options = np.ceil(np.log2(distinct)), []
+        halves = [distinct > size for size in distinct[:: -(-len(distinct) // 4)]]
+        for classes in (distinct, bits, (bits + 1) // 2, np.zeros_like(bits), *halves):
+            largest = distinct[np.searchsorted(classes, classes, side="right") - 1]
+            options.append((1, *largest.tolist()))
+        rank = np.searchsorted([1, *distinct], sizes)
+        return min((np.array(own)[rank] for own in dict.fromkeys(options)), key=self._price)
 
+    def _price(self, padded: np.ndarray) -> float:
+        scopes = self._flat.scopes[self._wider]
+        stack_of, entries = _by_shape(padded[scopes]), padded[scopes].prod(axis=1, dtype=float)
+        price = entries.sum() * (1 + self._prices.stack * int(stack_of.max()))
+        if not self._prices.group:
+            return price
+        # A stack has at least as many groups as any variable has tables in it.
+        keys = (stack_of[:, None] * len(padded) + scopes)[scopes != NO_VARIABLE]
+        keys, degrees = np.unique(keys, return_counts=True)
+        groups = np.maximum.reduceat(degrees, np.flatnonzero(differs(keys // len(padded))))
+        return price + self._prices.group * int(groups.sum())
 
-def _top(dtype: np.dtype, arity: int) -> int:
-    """`messages.py` adds up to twice the arity of these. Python's integers have no such limit."""
-    return 0 if dtype.hasobject else int(np.iinfo(dtype).max) // (2 * arity)
-
-
-def _by_shape(tables: list[Table]) -> dict[Shape, list[Table]]:
-    rough = defaultdict(list)
-    for table in tables:
-        rough[tuple([(size - 1).bit_length() for size in table.array.shape])].append(table)
-    by_arity: dict[int, dict[Shape, list[Table]]] = defaultdict(dict)
-    for alike in rough.values():
-        shape = _covering([table.array.shape for table in alike])
-        by_arity[len(shape)][shape] = alike
-    cheap = _CHEAP_PADDING * sum(table.array.size for table in tables)
-    for stacks in by_arity.values():
-        _merge(stacks, cheap)
-    return {shape: alike for stacks in by_arity.values() for shape, alike in stacks.items()}
-
-
-def _merge(stacks: dict[Shape, list[Table]], cheap: float) -> None:
-    """Merge the two stacks that need the least padding, again and again."""
-
-    def padding(pair: tuple[Shape, Shape]) -> int:
-        entries = math.prod(_covering(pair))
-        return sum(len(stacks[shape]) * (entries - math.prod(shape)) for shape in pair)
-
-    while len(stacks) > 1:
-        pair = min(itertools.combinations(stacks, 2), key=padding)
-        if len(stacks) <= _MOST_STACKS and padding(pair) > cheap:
-            return
-        merged = stacks.pop(pair[0]) + stacks.pop(pair[1])
-        stacks.setdefault(_covering(pair), []).extend(merged)
+    @cached_property
+    def _members(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Each stack's tables, sorted by group, and where its groups start."""
+        stack_of, members = _by_shape(self._padded[self._flat.scopes[self._wider]]), []
+        for stack in range(stack_of.max(initial=-1) + 1):
+            scopes = self._scopes(tables := self._wider[stack_of == stack])
+            colours = _edge_colours(scopes, len(self._padded))
+            order = np.argsort(colours, kind="stable")
+            most = max(self._prices.most_entries // int(self._padded[scopes[0]].prod()), 1)
+            counts = np.bincount(colours)
+            starts = np.flatnonzero(runs(np.zeros_like(counts), counts) % most == 0)
+            members.append((tables[order], np.append(starts, len(tables)).astype(np.int32)))
+        return members
 
 
-def _covering(shapes: Sequence[Shape]) -> Shape:
-    return tuple(map(max, zip(*shapes, strict=True)))
+def _by_shape(shapes: np.ndarray) -> np.ndarray:
+    """A number for each row, which equal rows share."""
+    order, numbers = np.lexsort(shapes.T), np.zeros(len(shapes), np.intp)
+    numbers[order] = differs(shapes[order]).cumsum() - 1
+    return numbers
 
 
-def _groups(tables: list[Table], most: int) -> list[list[Table]]:
-    """Each table goes to the first group that has room and none of its variables."""
-    groups: list[list[Table]] = []
-    used: dict[int, set[int]] = defaultdict(set)
-    first_open = 0
-    for table in tables:
-        at = first_open
-        while at < len(groups) and (
-            len(groups[at]) >= most or any(at in used[variable] for variable in table.scope)
-        ):
-            at += 1
-        if at == len(groups):
-            groups.append([])
-        groups[at].append(table)
-        for variable in table.scope:
-            used[variable].add(at)
-        while first_open < len(groups) and len(groups[first_open]) >= most:
-            first_open += 1
-    return groups
-
-
-def _neighbours(tables: list[Table], count: int, slack: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each variable's most tightly tied neighbours. They carry the weight of the others too."""
-    around: list[dict[int, float]] = [defaultdict(float) for _ in range(count)]
-    for scope, array in tables:
-        spread = float((np.minimum(array, slack) / slack).std()) / (len(scope) - 1)
-        for variable, other in itertools.permutations(scope, 2):
-            around[variable][other] += spread
-    width = min(max(1, *map(len, around)), _MOST_NEIGHBOURS)
-    neighbours, weights = np.zeros((count, width), np.int32), np.zeros((count, width), np.float32)
-    for variable, own in enumerate(around):
-        kept = sorted(own, key=own.__getitem__, reverse=True)[:width]
-        share = sum(own.values()) / (sum(own[other] for other in kept) or 1)
-        neighbours[variable, : len(kept)] = kept
-        weights[variable, : len(kept)] = [share * own[other] for other in kept]
-    # In 16 bits, in which a variable's weights must add up.
-    return neighbours, (weights * (32_000 / (weights.sum(axis=1).max() or 1))).astype(np.int16)
+def _edge_colours(scopes: np.ndarray, variables: int) -> np.ndarray:
+    """For each scope, the least colour that none of its variables has yet."""
+    taken, colours = [0] * variables, []
+    for scope in scopes.tolist():
+        used = 0
+        for variable in scope:
+            used |= taken[variable]
+        free = ~used & (used + 1)
+        for variable in scope:
+            taken[variable] |= free
+        colours.append(free.bit_length() - 1)
+    return np.array(colours)

@@ -1,5 +1,6 @@
-"""Passing messages, which raises the lower bound of many nodes at once.
+"""MPLP++, the dual ascent behind cost shifting and branching's bound (Tourani and others, 2018).
 
+It is of one family with min-sum diffusion and soft arc consistency, and updates a table at a time.
 A node has a belief for each value, and a message from each table to each value of its variables.
 A message is cost that has been moved out of the table and into the belief. The invariant is that
 no table has given more than it has: for live values x and y,
@@ -8,7 +9,7 @@ no table has given more than it has: for live values x and y,
 
 Every assignment thus costs at least the sum of its values' beliefs, and the sum of each variable's
 least belief is a lower bound. An update takes back a table's messages, and shares out anew what the
-table and its variables' other beliefs cost together (Tourani and others' MPLP++). With
+table and its variables' other beliefs cost together. With
 
     table = [[0, 4],    beliefs of x = [6, 0]
              [4, 4]]    beliefs of y = [0, 0]
@@ -30,7 +31,8 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from einsum_plans._kernels.arrays import Arrays
-from einsum_plans._search.layout import Stack
+from einsum_plans._search.costs import Costs
+from einsum_plans._search.layout import Layout, Stack
 from einsum_plans._tables.numbers import Array
 
 if TYPE_CHECKING:
@@ -41,26 +43,73 @@ Axes = Sequence[Array]
 
 
 class Beliefs(NamedTuple):
-    """`values` is (variable, value, node). A stack's messages are (table, its values, node)."""
+    """`values` is (place, node). A stack's `messages` are (table, its axes' values, node)."""
 
     values: Array
     messages: tuple[Array, ...]
 
 
+class Stacked(NamedTuple):
+    """The costs in a layout. `unary` is (place,), and a stack's `tables` are (table, *values).
+
+    A value that is dead or padding costs `top`, and an entry that is forbidden twice as much.
+    """
+
+    unary: Array
+    tables: tuple[Array, ...]
+
+    def beliefs(self) -> Beliefs:
+        """Of one node, before any message."""
+        shapes = [(len(own), sum(own.shape[1:]), 1) for own in self.tables]
+        messages = tuple(np.zeros(shape, self.unary.dtype) for shape in shapes)
+        return Beliefs(self.unary[:, None].copy(), messages)
+
+
+def number_type(costs: Costs) -> tuple[np.dtype, int]:
+    """The narrowest type whose `top` reaches the slack, and that `top`."""
+    terms = 2 * max(2, costs.flat.scopes.shape[1])
+    for kind in (np.int16, np.int32, np.int64):
+        if (top := int(np.iinfo(kind).max) // terms) >= costs.slack and not costs.is_wide:
+            return np.dtype(kind), top
+    return np.dtype(object), costs.slack
+
+
+def stacked(layout: Layout, costs: Costs, factor: int = 1) -> Stacked:
+    """With every cost multiplied by `factor`."""
+    (dtype, top), flat = number_type(costs), costs.flat
+
+    def scaled(entries: np.ndarray, forbidden: int = 2 * top) -> np.ndarray:
+        found = np.minimum(entries, costs.slack).astype(dtype) * factor
+        return np.where(entries < costs.slack, found, forbidden)
+
+    unary = np.full(layout.widths.sum(), top, dtype)
+    unary[layout.places] = scaled(costs.unary()[(flat.degrees > 0).repeat(flat.sizes)], top)
+    return Stacked(unary, layout.stacked(flat, scaled, np.asarray(2 * top, dtype)))
+
+
 def pass_messages(
-    arrays: Arrays, stacks: Sequence[Stack], beliefs: Beliefs, top: int, group_size: int
+    arrays: Arrays,
+    stacks: Sequence[Stack],
+    tables: Sequence[Array],
+    beliefs: Beliefs,
+    top: int,
+    group_size: int,
 ) -> Beliefs:
     """Update every table once. An accelerator takes groups as windows of `group_size` tables."""
     values, messages = beliefs.values, []
-    for stack, own in zip(stacks, beliefs.messages, strict=True):
+    for stack, entries, own in zip(stacks, tables, beliefs.messages, strict=True):
         if not arrays.is_compiled:
-            values, own = _by_groups(arrays, stack, values, own, top)
+            values, own = _by_groups(arrays, stack, entries, values, own, top)
         elif (traced := cast("XlaArrays", arrays)).is_serial:
-            values, own = _by_tables(traced, stack, values, own, top)
+            values, own = _by_tables(traced, stack, entries, values, own, top)
         else:
-            values, own = _by_windows(traced, stack, values, own, top, group_size)
+            values, own = _by_windows(traced, stack, entries, values, own, top, group_size)
         messages.append(own)
     return Beliefs(values, tuple(messages))
+
+
+def largest_group(stacks: Sequence[Stack]) -> int:
+    return max((int(np.diff(stack.groups).max()) for stack in stacks), default=1)
 
 
 def _floors(arrays: Arrays, beliefs: Array, arity: int, top: int) -> Array:
@@ -109,67 +158,76 @@ def _least_with_others(arrays: Arrays, tables: Array, lent: Axes, axis: int, top
 
 
 def _by_groups(
-    arrays: Arrays, stack: Stack, values: Array, messages: Array, top: int
+    arrays: Arrays, stack: Stack, tables: Array, values: Array, messages: Array, top: int
 ) -> tuple[Array, Array]:
-    sizes, edges = stack.tables.shape[1:], stack.groups.tolist()
-    by_value, by_table = values.swapaxes(0, 1).copy(), np.moveaxis(stack.tables, 0, -1)[..., None]
-    floor_by_value = _floors(arrays, by_value, len(sizes), top)
+    sizes, edges = tables.shape[1:], stack.groups.tolist()
+    by_table = np.moveaxis(tables, 0, -1)[..., None]
+    all_floors = _floors(arrays, values, len(sizes), top)
+    all_places = [np.arange(n)[:, None] + at for n, at in zip(sizes, stack.firsts.T, strict=True)]
     for group in map(slice, edges, edges[1:]):
-        axes = list(zip(sizes, stack.ends[group].T, strict=True))
-        old = [by_value[:size].take(ends, axis=1) for size, ends in axes]
-        floors = [floor_by_value[:size].take(ends, axis=1) for size, ends in axes]
+        places = [own[:, group] for own in all_places]
+        old = [values.take(own, axis=0) for own in places]
+        floors = [all_floors.take(own, axis=0) for own in places]
         own = messages[group].swapaxes(0, 1)
         # Repeated for each node, since NumPy is fast only along unbroken runs.
-        tables = by_table[..., group, :].repeat(values.shape[-1], axis=-1)
-        new, sent = _update(arrays, top, tables, _rests(arrays, old, floors, own.copy()), floors)
+        entries = by_table[..., group, :].repeat(values.shape[-1], axis=-1)
+        new, sent = _update(arrays, top, entries, _rests(arrays, old, floors, own.copy()), floors)
         np.concatenate(sent, out=own)
-        for (size, ends), belief in zip(axes, new, strict=True):
-            by_value[:size, ends] = belief
-    return by_value.swapaxes(0, 1), messages
+        for at, belief in zip(places, new, strict=True):
+            values[at] = belief
+    return values, messages
 
 
 def _by_tables(
-    arrays: XlaArrays, stack: Stack, values: Array, messages: Array, top: int
+    arrays: XlaArrays, stack: Stack, tables: Array, values: Array, messages: Array, top: int
 ) -> tuple[Array, Array]:
-    sizes = stack.tables.shape[1:]
+    sizes = tables.shape[1:]
 
-    def read(values: Array, messages: Array, at: Array, ends: Array) -> tuple[Axes, Axes]:
-        old = [arrays.row(values, ends[axis])[:n] for axis, n in enumerate(sizes)]
+    def read(values: Array, messages: Array, at: Array, firsts: Array) -> tuple[Axes, Axes]:
+        old = [arrays.window(values, firsts[axis], n) for axis, n in enumerate(sizes)]
         floors = [_floors(arrays, own, len(sizes), top) for own in old]
         return _rests(arrays, old, floors, arrays.row(messages, at)), floors
 
     def one_table(at: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         values, messages = state
-        ends = arrays.row(stack.ends, at)
-        rests, floors = arrays.apart(read, values, messages, at, ends)
-        new, sent = _update(arrays, top, arrays.row(stack.tables, at)[..., None], rests, floors)
+        firsts = arrays.row(stack.firsts, at)
+        rests, floors = arrays.apart(read, values, messages, at, firsts)
+        new, sent = _update(arrays, top, arrays.row(tables, at)[..., None], rests, floors)
         for axis, belief in enumerate(new):
-            values = arrays.put_window(values, belief[None], ends[axis])
+            values = arrays.put_window(values, belief, firsts[axis])
             messages = arrays.put_window(messages, sent[axis][None], at, sum(sizes[:axis]))
         return values, messages
 
-    return arrays.repeat(len(stack.ends), one_table, (values, messages))
+    return arrays.repeat(len(tables), one_table, (values, messages))
 
 
 def _by_windows(
-    arrays: XlaArrays, stack: Stack, values: Array, messages: Array, top: int, length: int
+    arrays: XlaArrays,
+    stack: Stack,
+    tables: Array,
+    values: Array,
+    messages: Array,
+    top: int,
+    length: int,
 ) -> tuple[Array, Array]:
-    xp, sizes, length = arrays.xp, stack.tables.shape[1:], min(length, len(stack.ends))
+    xp, sizes, length = arrays.xp, tables.shape[1:], min(length, len(tables))
 
     def one_group(group: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         values, messages = state
         first, stop = arrays.window(stack.groups, group, 2)
-        start = xp.minimum(first, len(stack.ends) - length)
+        start = xp.minimum(first, len(tables) - length)
         numbers = start + xp.arange(length, dtype=start.dtype)
         is_member = (first <= numbers) & (numbers < stop)
-        tables, ends, own = (arrays.window(a, start, length) for a in (*stack[:2], messages))
-        old = [arrays.take(values, ends[:, at])[:, :n].swapaxes(0, 1) for at, n in enumerate(sizes)]
+        entries, firsts, own = (
+            arrays.window(array, start, length) for array in (tables, stack.firsts, messages)
+        )
+        places = [xp.arange(n)[:, None] + firsts[:, axis] for axis, n in enumerate(sizes)]
+        old = [arrays.take(values, at) for at in places]
         floors = [_floors(arrays, belief, len(sizes), top) for belief in old]
         rests = _rests(arrays, old, floors, own.swapaxes(0, 1))
-        new, sent = _update(arrays, top, xp.moveaxis(tables, 0, -1)[..., None], rests, floors)
-        ends = arrays.where(is_member[:, None], ends, len(values))
-        for axis, belief in enumerate(new):
-            values = values.at[ends[:, axis], : sizes[axis]].set(belief.swapaxes(0, 1), mode="drop")
+        new, sent = _update(arrays, top, xp.moveaxis(entries, 0, -1)[..., None], rests, floors)
+        for at, belief in zip(places, new, strict=True):
+            values = values.at[arrays.where(is_member, at, len(values))].set(belief, mode="drop")
         own = arrays.where(is_member[:, None, None], xp.concatenate(sent).swapaxes(0, 1), own)
         return values, arrays.put_window(messages, own, start)
 

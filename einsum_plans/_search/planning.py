@@ -1,4 +1,4 @@
-"""The methods of `minimize`: which one starts, and what elimination would cost."""
+"""The algorithms of `minimize`: which one starts, and what elimination would cost."""
 
 from __future__ import annotations
 
@@ -18,8 +18,8 @@ from einsum_plans._plans.slicing import leaner
 from einsum_plans._running.batches.packing import member_seconds
 from einsum_plans._running.elimination import Elimination, Unlisted, fit_elimination, unfitted
 from einsum_plans._running.hardware import Hardware
-from einsum_plans._search.incumbent import Standing
-from einsum_plans._search.local.large_neighbourhoods import Improving
+from einsum_plans._search.incumbent import Incumbent
+from einsum_plans._search.local.annealing import descended
 from einsum_plans._tables.objective import Objective
 from einsum_plans._watch import Watch
 
@@ -70,10 +70,9 @@ def plan_method(
     whole, numbers = next(networks), objective.encoded.numbers
     is_worth = LIMITS.narrowing_cells < whole.cells < LIMITS.hopeless_cells
     if is_worth and numbers.top is not None and numbers.itemsize > 2:
-        standing = Standing(objective)
-        if not standing.is_settled:
-            Improving(standing, hardware, 0, method).descend(watch)
-        value = objective.value(standing.upper)
+        incumbent = Incumbent(objective)
+        incumbent.offer(incumbent.costs, descended(incumbent.costs, 0, watch))
+        value = objective.value(incumbent.upper)
         objective = objective if value is None else objective.no_worse_than(value)
     if method in SEARCHES:
         return method, replace(unfitted(objective, whole), refusal=None)

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from einsum_plans._display import format_bytes
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._orders.planner import Planner, is_searched
-from einsum_plans._plans.cost_model import LIMITS, PORTFOLIO
+from einsum_plans._plans.cost_model import LIMITS, SCHEDULE
 from einsum_plans._running.elimination import Unlisted, check_time, refusal_with_time
 from einsum_plans._running.hardware import Hardware, with_less_memory
 from einsum_plans._running.spreading import argmin
-from einsum_plans._search.incumbent import Standing, Work
+from einsum_plans._search.incumbent import Incumbent, Work
+from einsum_plans._search.method import Search
+from einsum_plans._search.methods import METHODS_OF
 from einsum_plans._search.planning import OrderRequest, first_method, plan_method, planner_for
-from einsum_plans._search.scheduler import Portfolio, branch_alone, filter_alone
-from einsum_plans._search.simplifying.method import is_modest
+from einsum_plans._search.scheduler import Scheduler
 from einsum_plans._search.solution import (
     Solution,
     improve_after_stop,
+    incumbent_with,
     proven,
     solution_of,
-    standing_with,
 )
 from einsum_plans._stops import STOPS, reason_for
 from einsum_plans._tables.objective import Index, Objective
@@ -43,7 +43,7 @@ class Run:
         self._hardware, self._watch = hardware.ready_for(objective.sizes.values()), watch
         self._running = "filtered" if method == "auto" else method
         self._work = Work()
-        self._standing: Standing | None = None
+        self._incumbent: Incumbent | None = None
         self._hint: Index | None = None
 
     def solution(self, hint: Index | None) -> Solution:
@@ -52,31 +52,34 @@ class Run:
             return with_less_memory(self._finished, self._hardware, lambda: self._work.peak_bytes)
         except STOPS as stop:
             reason = reason_for(stop)
-        standing = self._standing or self._new_standing()
-        if self._standing is not None and standing.is_proven:
-            return solution_of(standing, standing.method or self._running)
-        method = standing.method or self._running
-        if not standing.is_improved:
-            improve_after_stop(standing, reason, self._watch)
-        found = solution_of(standing, method, reason)
-        return found if self._standing else replace(found, **vars(self._work))
+        incumbent = self._incumbent or self._new_incumbent()
+        if self._incumbent is not None and incumbent.is_proven:
+            return solution_of(incumbent, incumbent.algorithm or self._running)
+        method = incumbent.algorithm or self._running
+        # Local search has had its share under `auto`, unless the stop came in a first long turn.
+        if self._method != "auto" or incumbent.index is None or self._watch.elapsed < 1:
+            improve_after_stop(incumbent, reason, self._watch)
+        found = solution_of(incumbent, method, reason)
+        return found if self._incumbent else replace(found, **vars(self._work))
 
     def _finished(self, hardware: Hardware) -> Solution:
         objective, self._hardware, watch = self._objective, hardware, self._watch
         order, seed, _ = self._request
         if self._method == "branch-and-bound":
-            return self._searched(lambda standing: branch_alone(standing, seed, hardware, watch))
+            return self._searched(None)
         planner = None
         count = len(objective.sizes)
-        is_few = count <= PORTFOLIO.few_variables or is_modest(count, objective.flat)
+        # Up to this size, an order and a round of filtering cost little more than simplifying.
+        is_few = count <= SCHEDULE.few_variables or (
+            count <= SCHEDULE.modest_variables
+            and len(objective.flat.entries) <= SCHEDULE.modest_entries
+        )
         if is_few or self._method == "bucket" or not is_searched(order):
             planner = planner_for(objective, order, seed, watch)
             first = first_method(self._method, objective, planner.cells, hardware)
             if first == "bucket" and (solution := self._eliminated(planner)):
                 return solution
-        if self._method == "filtered":
-            return self._searched(lambda own: filter_alone(own, planner, seed, hardware, watch))
-        return self._searched(lambda own: Portfolio(own, planner, seed, hardware, watch).run())
+        return self._searched(planner)
 
     def _eliminated(self, planner: Planner) -> Solution | None:
         """None if it does not fit, and a search may be tried instead."""
@@ -96,10 +99,10 @@ class Run:
         total, index = argmin(found, hardware, watch)
         return proven(found.objective, total, index, "bucket", self._work)
 
-    def _new_standing(self) -> Standing:
-        return standing_with(self._objective, [self._hint] if self._hint else [])
+    def _new_incumbent(self) -> Incumbent:
+        return incumbent_with(self._objective, [self._hint] if self._hint else [])
 
-    def _searched(self, search: Callable[[Standing], None]) -> Solution:
+    def _searched(self, planner: Planner | None) -> Solution:
         encoded, memory = self._objective.encoded, self._hardware.memory
         given = len(self._objective.flat.entries) * encoded.numbers.itemsize
         if given > memory:
@@ -107,19 +110,18 @@ class Run:
                 f"the problem's own tables need {format_bytes(given)} of memory, but the limit is "
                 f"{format_bytes(memory)}. Try a higher memory limit"
             )
-        self._standing = standing = self._standing or self._new_standing()
+        self._incumbent = incumbent = self._incumbent or self._new_incumbent()
 
         def so_far() -> str:
-            best, bound = encoded.decode(standing.upper), encoded.decode(standing.lower)
+            best, bound = encoded.decode(incumbent.upper), encoded.decode(incumbent.lower)
             return f"best {best:.10g}, bound {bound:.10g}"
 
-        self._watch.standing = so_far
+        self._watch.summary = so_far
+        is_named = self._method != "auto"
+        search = Search(incumbent, self._hardware, self._request.seed, planner, is_named)
         while True:
-            if not standing.is_settled:
-                search(standing)
-            if standing.is_proven:
-                is_named = self._method != "auto"
-                return solution_of(
-                    standing, self._method if is_named else standing.method or "bucket"
-                )
-            standing.rescale()
+            Scheduler(search, METHODS_OF[self._method], self._watch).run()
+            if incumbent.is_proven:
+                algorithm = self._method if is_named else incumbent.algorithm or "bucket"
+                return solution_of(incumbent, algorithm)
+            incumbent.rescale()

@@ -15,6 +15,7 @@ from einsum_plans._tables.numbers import Numbers
 # Tables are scaled up to about this range, so that a cost can be shared out among several.
 _RESOLUTION = 64
 _INT64_ROOM = 2**61
+_FEWEST_TERMS = 16
 _TOLERANCE = 2.0**-44
 
 
@@ -51,8 +52,8 @@ def as_costs(
 
     Real entries are rounded finely enough for a solution whose absolute values sum to `magnitude`.
     """
-    # Cost shifting adds up an entry from each table of a variable.
-    room = _INT64_ROOM // (int(given.degrees.max()) + 2)
+    # Methods add up an entry from each table of a variable, and a message for each axis of a table.
+    room = _INT64_ROOM // max(int(given.degrees.max()) + 2, _FEWEST_TERMS)
     if numbers.top is None:
         entries, scale, ceiling = _from_reals(given, room, worst)
         if scale.too_coarse_for(magnitude):

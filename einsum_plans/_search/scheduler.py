@@ -1,247 +1,138 @@
-"""Run the searches until the standing is settled: one by name, or all of them as `auto`.
+"""Give the methods turns until the search is settled. Time, threads, memory and compiling are here.
 
-Filtering wins where the graph is narrow or dense, and branching where it is wide and sparse. `auto`
-starts with filtering's first rounds, which end most problems and find a good assignment. A sample
-then predicts how long branching would take, and filtering gets a share of that time to beat it.
-Where branching looks hopeless, the method with the higher bound gets most of the time.
+A method that expects to end the search leads, and the others get a small share of its time. With
+no leader, all are equal. Either way, one that has stopped gaining gets less. The turn goes to the
+method whose time, divided by its share, is least (stride scheduling: Waldspurger and Weihl, 1995).
 
-Steps in NumPy hold the interpreter's lock, so there the methods take turns. Compiled steps do not,
-so branching then goes on in threads of its own, on the cores that filtering leaves.
+NumPy holds the interpreter's lock, so one such turn runs at a time. Compiled turns run beside it.
 """
 
 from __future__ import annotations
 
-import contextlib
-import sys
+import math
 import threading
-from concurrent.futures import wait
-
-import numpy as np
+from collections.abc import Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from einsum_plans._errors import PlanTooLargeError
-from einsum_plans._orders.planner import Planner
-from einsum_plans._plans.cost_model import HOST, LIMITS, PORTFOLIO
-from einsum_plans._running.hardware import Hardware
+from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS
+from einsum_plans._plans.dispatch import repays_compiling
 from einsum_plans._running.threads import in_background
-from einsum_plans._search.branching.method import Branching
-from einsum_plans._search.filtering.method import Filtering
-from einsum_plans._search.filtering.spread import SpreadFiltering
-from einsum_plans._search.incumbent import Standing
-from einsum_plans._search.local.large_neighbourhoods import Improving
-from einsum_plans._search.simplifying.method import try_cheap_proof
-from einsum_plans._tables.flat import NO_VARIABLE, Flat
+from einsum_plans._search.account import Account
+from einsum_plans._search.method import Method, Search, Turn
 from einsum_plans._watch import Watch
 
-# A named algorithm has this many pools on any machine, so that a seed gives one assignment.
-_NAMED_CREW = 2
 
+class Scheduler:
+    def __init__(self, search: Search, methods: Iterable[type[Method]], watch: Watch):
+        self._search, self._watch, self._stop = search, watch, threading.Event()
+        self._accounts = [Account(method(search)) for method in methods]
+        self._running: dict[Future[None], Account] = {}
+        self._jax_start = HOST.jax_start
 
-def filter_alone(
-    standing: Standing, planner: Planner | None, seed: int, hardware: Hardware, watch: Watch
-) -> None:
-    _open(standing, planner, seed, hardware, watch)
-    if standing.is_settled:
-        return
-    filtering: Filtering | SpreadFiltering
-    filtering = Filtering(standing, planner, seed, hardware, False, watch)
-    is_spread = hardware.executor is not None and filtering.cells >= LIMITS.sending_cells
-    # Workers take seconds to report a first bound, and many problems end sooner.
-    while not standing.is_settled and not (
-        is_spread and filtering.seconds >= LIMITS.unspread_seconds
-    ):
-        filtering.round()
-    if not standing.is_settled:
-        filtering.release()
-        filtering = SpreadFiltering(standing, planner, seed, hardware, False, watch)
-    while not standing.is_settled:
-        filtering.round()
-
-
-def _open(
-    standing: Standing, planner: Planner | None, seed: int, hardware: Hardware, watch: Watch
-) -> None:
-    """Where elimination is in reach, a first round of filtering is the cheaper proof."""
-    if planner is None or planner.cells > LIMITS.compiled_cells:
-        try_cheap_proof(standing, seed, hardware, watch)
-
-
-def branch_alone(standing: Standing, seed: int, hardware: Hardware, watch: Watch) -> None:
-    Improving(standing, hardware, seed, "branch-and-bound").descend(watch)
-    if standing.is_settled:
-        return
-    watch.begin("branching")
-    memory = hardware.memory - standing.table_bytes
-    with contextlib.closing(Branching(standing, hardware, memory, _NAMED_CREW, watch)) as branching:
-        handover = 0.0
-        while not standing.is_settled:
-            if not branching.is_compiling:
-                _speed_up(branching, hardware, HOST.jax_start)
-                handover = branching.seconds + (
-                    0 if hardware.jit is True else PORTFOLIO.trial_seconds
-                )
-            if branching.seconds >= handover:
-                branching.finish_compiling(may_wait=True)
-            branching.advance()
-
-
-def _speed_up(branching: Branching, hardware: Hardware, jax_start: float) -> None:
-    """Leave NumPy, for workers or for XLA, once that is predicted to pay."""
-    if branching.is_compiled or branching.is_compiling:
-        return
-    if hardware.jit is not True:
-        branching.refresh()
-        branching.estimate()
-        quickest = branching.seconds_compiled + jax_start
-        # The estimate is high while the best total is poor, which the first steps often mend.
-        margin = 4 if branching.seconds < PORTFOLIO.trial_seconds else 1
-        bearable = min(margin * quickest, PORTFOLIO.most_numpy_seconds)
-        if branching.may_compile and branching.seconds_in_numpy < bearable:
-            return
-        if branching.seconds_in_numpy < PORTFOLIO.trial_seconds:
-            return
-    branching.leave_numpy()
-
-
-def _looks_wide(flat: Flat) -> bool:
-    """Whether a few steps from one variable reach far more others than in a strip or a grid."""
-    is_reached = np.arange(len(flat.sizes)) == flat.scopes[len(flat) // 2, -1]
-    for _ in range(8):
-        is_reached[flat.scopes[is_reached[flat.scopes].any(axis=1)]] = True
-        is_reached[NO_VARIABLE] = False
-    return int(is_reached.sum()) > PORTFOLIO.many_variables // 2
-
-
-class Portfolio:
-    def __init__(
-        self,
-        standing: Standing,
-        planner: Planner | None,
-        seed: int,
-        hardware: Hardware,
-        watch: Watch,
-    ):
-        self._standing, self._planner, self._hardware = standing, planner, hardware
-        self._seed, self._watch = seed, watch
-        self._improving: Improving | None = None
-
-    def run(self) -> None:
-        standing, hardware, watch = self._standing, self._hardware, self._watch
-        _open(standing, self._planner, self._seed, hardware, watch)
-        # Whether local search last found a better total. On a large problem it is sure to.
-        self._improves = len(standing.costs.sizes) > PORTFOLIO.many_variables
-        if not standing.is_settled and self._improves and _looks_wide(standing.costs.flat):
-            self._improve_if_due(0, 2 * HOST.planned_variable * len(standing.costs.sizes))
-        if standing.is_settled:
-            return
-        self._local = local = Filtering(standing, self._planner, self._seed, hardware, True, watch)
-        self._filtering: Filtering | SpreadFiltering = local
-        while not standing.is_settled and (not local.rounds or self._has_head_start()):
-            may_be_last = local.is_narrow and 2 * local.next_seconds < watch.remaining
-            self._improve_if_due(local.seconds, 0 if may_be_last else local.next_seconds)
-            if not standing.is_settled:
-                local.round()
-        if standing.is_settled:
-            return
-        # A good total makes both the estimate and the search far smaller.
-        self._improve(PORTFOLIO.first_improving_seconds + self._look_seconds() / 4)
-        if standing.is_settled:
-            return
-        memory = local.memory // 4
+    def run(self, seconds: float = math.inf) -> None:
+        """Until the search is settled, no method has work, or all have had so many seconds."""
         try:
-            branching = Branching(
-                standing, self._hardware, memory, self._hardware.cores, self._watch
-            )
-            local.memory -= memory
-            with contextlib.closing(branching):
-                self._race(branching)
-        except PlanTooLargeError:
-            # Filtering needs next to no memory.
-            standing.count("branch-and-bound", 0)
-        while not standing.is_settled:
-            self._filtering.round()
-            self._improve_if_due(self._filtering.seconds, 0)
-
-    def _has_head_start(self) -> bool:
-        """Until it has had a few times as long as a first look at branching would take."""
-        local = self._local
-        own = PORTFOLIO.head_start_seconds
-        if local.is_narrow:
-            own = PORTFOLIO.long_head_start_seconds
-        elif len(self._standing.costs.sizes) <= PORTFOLIO.few_variables:
-            own = PORTFOLIO.small_head_start_seconds
-        return local.seconds < max(own, 3 * self._look_seconds())
-
-    def _look_seconds(self) -> float:
-        costs = self._standing.costs
-        return HOST.sample * len(costs.sizes) * len(costs.flat)
-
-    def _improve_if_due(self, spent: float, ahead: float) -> None:
-        """Local search gets a share of the time that the other methods have had, or will."""
-        standing, watch = self._standing, self._watch
-        if standing.is_settled or spent + ahead < PORTFOLIO.improving_seconds:
-            return
-        share = PORTFOLIO.improving_share if self._improves else PORTFOLIO.trailing_share / 4
-        owed = share * spent + (ahead if self._improves else 0)
-        done = self._improving.seconds if self._improving else 0
-        if owed > 2 * done:
-            before = standing.ceiling
-            standing.is_improved |= watch.remaining > PORTFOLIO.overtime_share * watch.elapsed
-            self._improve(owed - done)
-            self._improves = standing.ceiling < before
-
-    def _improve(self, seconds: float) -> None:
-        if self._improving is None:
-            self._improving = Improving(self._standing, self._hardware, self._seed, "filtered")
-        self._improving.round(seconds, self._watch)
-
-    def _race(self, branching: Branching) -> None:
-        standing, hardware = self._standing, self._hardware
-        while not standing.is_settled:
-            self._improve_if_due(self._filtering.seconds + branching.seconds, 0)
-            branching.estimate()
-            is_due = not standing.is_settled and self._is_filterings_turn(branching)
-            # A compilation slows filtering down, and so waits while that may be about to finish.
-            if not is_due or self._filtering.seconds > PORTFOLIO.patience_seconds:
-                _speed_up(branching, hardware, 0 if "jax" in sys.modules else HOST.jax_start)
-            branching.finish_compiling(may_wait=hardware.jit is True)
-            if standing.is_settled:
-                return
-            if is_due:
-                self._filter_beside(branching)
-            else:
-                self._watch.begin("branching")
-                branching.advance()
-
-    def _is_filterings_turn(self, branching: Branching) -> bool:
-        filtering = self._filtering
-        left = min(branching.seconds_in_numpy, branching.seconds_compiled)
-        after = filtering.seconds + filtering.next_seconds
-        if left < PORTFOLIO.hopeless_seconds:
-            return after < PORTFOLIO.trailing_share * (branching.seconds + left)
-        if not branching.is_compiled or filtering.proven >= branching.proven:
-            return branching.seconds >= PORTFOLIO.trailing_share * filtering.seconds
-        return PORTFOLIO.trailing_share * after < branching.seconds
-
-    def _filter_beside(self, branching: Branching) -> None:
-        """One round of filtering, while compiled branching goes on in the background."""
-        if self._hardware.cores == 1 or not (branching.is_compiled or branching.is_compiling):
-            self._filtering.round()
-            return
-        stop, watch = threading.Event(), self._watch
-
-        def branch() -> None:
-            with branching.watch.until(stop.is_set):
-                while not self._standing.is_settled:
-                    branching.finish_compiling(may_wait=True)
-                    branching.advance()
-
-        branching.watch, branching.threads = Watch(), self._hardware.cores - 1
-        beside = in_background(branch)
-        try:
-            with watch.until(lambda: self._standing.is_settled):
-                self._filtering.round()
+            while not self._search.incumbent.is_settled and self._elapsed < seconds:
+                self._watch.tick()
+                if not self._start_next() and not self._running:
+                    return
         finally:
-            stop.set()
-            wait([beside])
-            branching.watch, branching.threads = watch, self._hardware.cores
-        beside.result()
+            self._stop.set()
+            # A compilation cannot be stopped, and is left to end by itself.
+            wait([future for future, own in self._running.items() if not own.is_compiling])
+
+    @property
+    def _elapsed(self) -> float:
+        return sum(account.seconds for account in self._accounts)
+
+    @property
+    def _is_counted(self) -> bool:
+        """Whether turns are charged as counted work, so that a seed gives the same run."""
+        return self._search.is_named or self._watch.elapsed < SCHEDULE.counted_seconds
+
+    def _start_next(self) -> bool:
+        """Start the turn that is due, or else wait a moment. Whether anything may follow."""
+        ready = self._with_shares()
+        ahead = sum(own.quickest_proof for own in ready if own.is_leader)
+        for account in sorted(ready, key=lambda own: own.claim(ahead)):
+            if account.turn is not None and account.forecast.threads > account.turn.threads:
+                break  # The free cores are kept for its next turn.
+            if account.turn is None and (turn := self._turn_for(account, ready)):
+                account.begin(turn)
+                if turn.is_compiled or self._running or not self._is_counted:
+                    self._running[in_background(self._take_turn, account)] = account
+                else:
+                    self._take_turn(account)
+                    account.end()
+                return True
+        done = wait(self._running, SPAN_SECONDS / 4, FIRST_COMPLETED).done if self._running else ()
+        for future in done:
+            self._running.pop(future).end()
+            future.result()
+        return bool(done)
+
+    def _with_shares(self) -> list[Account]:
+        """The methods that have something to do, each with its share of the time."""
+        ready = [account for account in self._accounts if account.refresh()]
+        horizon = min(SCHEDULE.hopeless_seconds, 2 * self._watch.remaining)
+        hopeful = [account for account in ready if account.quickest_proof < horizon]
+        leader = min(hopeful, key=lambda account: account.quickest_proof, default=None)
+        now = min((account.weighted for account in ready if account.is_active), default=0.0)
+        for account in ready:
+            share = 1.0 if leader in (None, account) else SCHEDULE.trailing_share
+            is_idle = account is not leader and not account.is_gaining
+            account.allot(share * (SCHEDULE.idle_share if is_idle else 1), account is leader, now)
+        return ready
+
+    def _turn_for(self, account: Account, ready: list[Account]) -> Turn | None:
+        """None if the cores, or the interpreter, are taken."""
+        search, forecast, watch = self._search, account.forecast, self._watch
+        others = [own.turn for own in self._running.values() if own.turn is not None]
+        cores = search.hardware.cores - sum(turn.threads for turn in others)
+        portion = min(search.hardware.cores * account.share / sum(own.share for own in ready), 1)
+        elapsed = self._elapsed
+        is_compiled = not forecast.compiling or self._should_compile(account, portion * elapsed)
+        is_locked = not is_compiled and not all(turn.is_compiled for turn in others)
+        if cores <= 0 or is_locked or (search.is_named and others):
+            return None
+        self._jax_start *= not is_compiled
+        seconds = min(SCHEDULE.turn_share * elapsed, SCHEDULE.longest_turn_seconds)
+        return Turn(
+            seconds=max(seconds / account.pace, forecast.seconds),
+            remaining=portion * watch.remaining / account.pace,
+            memory=self._memory_for(account),
+            threads=min(forecast.threads, cores) if is_compiled else 1,
+            is_compiled=is_compiled,
+            watch=watch.stopped_by(self._stop.is_set),
+        )
+
+    def _should_compile(self, account: Account, due: float) -> bool:
+        """A leader's work is its forecast. Another's is a multiple of what it was `due` so far."""
+        forecast, compiling = account.forecast, account.forecast.compiling + self._jax_start
+        work = forecast.proof * account.pace if account.is_leader else SCHEDULE.outlook * due
+        if not (account.is_leader or self._search.is_named):
+            # Importing JAX and tracing hold up NumPy, which ends most problems by then.
+            work *= self._watch.elapsed > SCHEDULE.numpy_seconds
+        elif account.seconds < SCHEDULE.trial_seconds:
+            # A forecast is high while the incumbent is poor, which the first turns often mend.
+            work /= SCHEDULE.outlook
+        work, jit = min(work, self._watch.remaining), self._search.hardware.jit or "auto"
+        return compiling < math.inf and repays_compiling(jit, work, forecast.share, compiling)
+
+    def _memory_for(self, account: Account) -> int:
+        free = self._search.hardware.memory - self._search.incumbent.table_bytes
+        free -= sum(own.bytes for own in self._accounts if own is not account)
+        is_shared = any(own.method.is_complete for own in self._accounts if own is not account)
+        most = free * (SCHEDULE.memory_share if is_shared else 1)
+        return int(max(min(account.forecast.bytes, most), account.method.held))
+
+    def _take_turn(self, account: Account) -> None:
+        """A method that cannot fit its memory goes, unless no other could end the search."""
+        try:
+            account.advance(self._is_counted)
+        except PlanTooLargeError:
+            self._accounts = [own for own in self._accounts if own is not account]
+            account.method.count(0)
+            if account.method.is_complete and not any(a.method.is_complete for a in self._accounts):
+                raise

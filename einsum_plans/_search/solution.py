@@ -9,10 +9,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from einsum_plans._plans.cost_model import PORTFOLIO
+from einsum_plans._plans.cost_model import SCHEDULE
 from einsum_plans._running.hardware import NUMPY_ONLY
-from einsum_plans._search.incumbent import Standing, Work
-from einsum_plans._search.local.large_neighbourhoods import Improving, completed
+from einsum_plans._search.incumbent import Incumbent, Work
+from einsum_plans._search.local.annealing import descended
+from einsum_plans._search.method import Search
+from einsum_plans._search.methods import LOCAL
+from einsum_plans._search.scheduler import Scheduler
+from einsum_plans._search.simplifying.method import Simplifying
 from einsum_plans._stops import STOPS
 from einsum_plans._tables.network import Label
 from einsum_plans._tables.objective import Index, Objective
@@ -53,52 +57,54 @@ def proven(
     return Solution("optimal", value, index, value, method, **vars(work))
 
 
-def solution_of(standing: Standing, method: str, reason: str | None = None) -> Solution:
+def solution_of(incumbent: Incumbent, method: str, reason: str | None = None) -> Solution:
     """With a `reason` for stopping, or else proven."""
-    objective, work = standing.objective, vars(standing.work)
-    value = objective.value(standing.upper)
-    index = None if value is None or standing.index is None else objective.labelled(standing.index)
+    objective, work = incumbent.objective, vars(incumbent.work)
+    value = objective.value(incumbent.upper)
+    index = (
+        None if value is None or incumbent.index is None else objective.labelled(incumbent.index)
+    )
     if reason is not None:
-        bound = objective.encoded.decode(standing.lower)
+        bound = objective.encoded.decode(incumbent.lower)
         return Solution("limit", value, index, bound, method, reason, **work)
     return Solution(
         "infeasible" if value is None else "optimal", value, index, value, method, **work
     )
 
 
-def improve_after_stop(standing: Standing, reason: str, watch: Watch) -> None:
+def improve_after_stop(incumbent: Incumbent, reason: str, watch: Watch) -> None:
     """A last round of local search: a short one, unless the method gave up with time to spare."""
-    seconds = PORTFOLIO.overtime_share * min(watch.time_limit, watch.elapsed)
+    seconds = SCHEDULE.overtime_share * min(watch.time_limit, watch.elapsed)
     seconds = max(
-        min(seconds, PORTFOLIO.overtime_seconds),
+        min(seconds, SCHEDULE.overtime_seconds),
         watch.remaining if watch.is_limited and reason == "time" else 0,
     )
     with contextlib.suppress(*STOPS):
         overtime = Watch(seconds)
-        if standing.is_settled and not standing.is_proven:
-            standing.rescale()
-        if not standing.is_settled:
-            improving = Improving(standing, NUMPY_ONLY, 0, standing.method or "")
-            improving.descend(Watch())
-            improving.round(seconds, overtime)
+        if incumbent.is_settled and not incumbent.is_proven:
+            incumbent.rescale()
+        if not incumbent.is_settled:
+            incumbent.offer(incumbent.costs, descended(incumbent.costs, 0, Watch()))
+            Scheduler(Search(incumbent, NUMPY_ONLY), (Simplifying, *LOCAL), overtime).run()
 
 
-def standing_with(objective: Objective, known: Iterable[Index]) -> Standing:
-    """A new standing that has been offered some assignments, whole or in part."""
-    standing = Standing(objective)
+def incumbent_with(objective: Objective, known: Iterable[Index]) -> Incumbent:
+    """An incumbent that has been offered some assignments, whole or in part."""
+    incumbent = Incumbent(objective)
     for index in known:
         is_given = np.array([*(label in index for label in objective.sizes), True])
         positions = objective.positions(index)
         if not is_given.all():
-            positions = completed(Standing(objective), positions, is_given)
-        standing.suggest(positions)
-    return standing
+            rest = Incumbent(objective).costs.fixed(positions, is_given)
+            positions = rest.original(descended(rest, 0, Watch())) if rest.slack > 0 else positions
+        incumbent.suggest(positions)
+    return incumbent
 
 
 def unproven(
     objective: Objective, known: Iterable[Index], method: str, reason: str, watch: Watch
 ) -> Solution:
     """A good answer and a bound, for a method that was stopped with at most some assignments."""
-    standing = standing_with(objective, known)
-    improve_after_stop(standing, reason, watch)
-    return solution_of(standing, method, reason)
+    incumbent = incumbent_with(objective, known)
+    improve_after_stop(incumbent, reason, watch)
+    return solution_of(incumbent, method, reason)

@@ -26,6 +26,8 @@ NO_VARIABLE = -1
 
 @dataclass(frozen=True, eq=False)
 class Flat:
+    """`entries` is (entry,), `scopes` is (table, axis), and `sizes` is (variable + 1,)."""
+
     entries: np.ndarray
     scopes: np.ndarray
     sizes: np.ndarray
@@ -92,13 +94,13 @@ class Flat:
             for scope, (start, stop) in zip(self.scope_list, itertools.pairwise(edges), strict=True)
         ]
 
-    def stacks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The scopes and the entries of each run of tables that have one shape."""
+    def stacks(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Each run of tables that have one shape, with a view of it as (table, *values)."""
         firsts = np.flatnonzero(differs(self.shapes)).tolist()
         for first, stop in itertools.pairwise([*firsts, len(self)]):
-            axes = slice(self.scopes.shape[1] - self.arities[first], None)
+            shape = self.shapes[first, self.scopes.shape[1] - self.arities[first] :]
             entries = self.entries[self.starts[first] :][: (stop - first) * self.counts[first]]
-            yield self.scopes[first:stop, axes], entries.reshape(-1, *self.shapes[first, axes])
+            yield slice(first, stop), entries.reshape(-1, *shape)
 
     def each(self, reduction: np.ufunc, entries: np.ndarray) -> np.ndarray:
         """One number for each table."""

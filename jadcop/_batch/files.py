@@ -47,7 +47,7 @@ def solve_files(
         watch = Watch(None, progress)
         watch.begin("solving the files", len(pending))
         rows = len(results.statuses) + len(pending)
-        watch.standing = lambda: f"{len(results.statuses):,} of {rows:,}"
+        watch.summary = lambda: f"{len(results.statuses):,} of {rows:,}"
         for path, outcome in outcomes(_rounds(pending, results, reading, watch), options, watch):
             results.write(_row(str(path), outcome))
 

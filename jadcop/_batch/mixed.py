@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Generator, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from einsum_plans._backend import DeviceOption, Executor, Jit, Order, Watch, Workers, use_cache
+from einsum_plans._backend import DeviceOption, Executor, Jit, Order, Watch, use_cache
 from jadcop._algorithms import check_options
 from jadcop._batch.jobs import Entry, Job, Outcome, split_into_jobs
 from jadcop._errors import InputError, JadcopWarning, LimitError, engine_errors
@@ -111,9 +111,7 @@ def outcomes(
         finished = ((job, job.run()) for job in jobs)
     else:
         with engine_errors():
-            workers = Workers(hardware.executor)
-            each = hardware.for_worker(workers.memory_each(hardware.memory_limit))
-        own = replace(own, hardware=each)
+            workers, own = hardware.workers, replace(own, hardware=hardware.for_worker())
         jobs = (job for entries in rounds for job in split_into_jobs(entries, own, workers.count))
         finished = workers.run(_run_job, None, jobs, watch)
     with engine_errors(), contextlib.closing(finished):

@@ -6,7 +6,7 @@ import functools
 import warnings
 from collections.abc import Generator, Iterator, Sequence
 
-from einsum_plans._backend import Executor, Hardware, Watch, Workers, checked_hardware
+from einsum_plans._backend import Executor, Hardware, Watch, checked_hardware
 from jadcop._compare.comparison import Comparison
 from jadcop._compare.problems import Source
 from jadcop._compare.rows import INTERRUPTED, Trial, columns, figures_for, problem_of, trials
@@ -76,8 +76,7 @@ def _finished(
     if executor is None:
         yield from ((task[0], figures_for(*task[1:])) for task in tasks)
         return
-    checked_hardware("auto", None, None, executor)
-    workers = Workers(executor)
+    workers = checked_hardware("auto", None, None, executor).workers
     for task, figures in workers.run(_on_worker, workers.memory_each(None), tasks, watch):
         yield task[0], figures
 

@@ -5,10 +5,16 @@ import pytest
 
 import einsum_plans
 from einsum_plans import minimize
-from einsum_plans._plans.cost_model import HOST, PORTFOLIO
+from einsum_plans._plans.cost_model import HOST, SCHEDULE
 from tests.helpers.contractions import by_definition, random_contraction, total_at
 from tests.helpers.oracle import KINDS
-from tests.helpers.searches import assert_minimum, clique_tree, optimum_of, stopping_after, tangle
+from tests.helpers.searches import (
+    assert_minimum,
+    clique_tree,
+    optimum_of,
+    stops_spread_over,
+    tangle,
+)
 
 METHODS = ["auto", "bucket", "filtered", "branch-and-bound"]
 
@@ -31,14 +37,14 @@ def test_every_method_matches_the_definition(method, semiring, best):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_search_is_exact_and_its_bound_holds_at_any_stop(method, seed, tune):
     tune(HOST, lanes=8, first_round_variable=1e-9)
-    tune(PORTFOLIO, head_start_seconds=0, long_head_start_seconds=0)
+    tune(SCHEDULE, head_start_seconds=0, long_head_start_seconds=0)
     kind = KINDS[seed % len(KINDS)]
     problem = scopes, sizes, tables = tangle(seed, kind, 8) if seed < 5 else clique_tree(seed, kind)
     options = {"sizes": sizes, "method": method, "jit": False, "memory_limit": "1MB"}
     assert_minimum(minimize(scopes, tables, **options), *problem)
     expected, rounding = optimum_of(*problem), 1e-9 if kind == "real" else 0
-    for ticks in (0, 10, 30, 60, 120):
-        with stopping_after(ticks):
+    for stop in stops_spread_over(lambda: minimize(scopes, tables, **options)):
+        with stop:
             found = minimize(scopes, tables, **options)
         assert found.bound is None or found.bound <= expected + rounding
         assert found.value is None or found.value >= expected - rounding
@@ -47,7 +53,7 @@ def test_a_search_is_exact_and_its_bound_holds_at_any_stop(method, seed, tune):
 
 def test_branching_can_finish_for_auto(tune):
     tune(HOST, first_round_variable=1e-9)
-    tune(PORTFOLIO, head_start_seconds=0, long_head_start_seconds=0, trailing_share=0)
+    tune(SCHEDULE, head_start_seconds=0, long_head_start_seconds=0, small_head_start_seconds=0, trailing_share=1e-9)
     problem = scopes, _, tables = tangle(0, "small", 14, (2, 3))
     found = minimize(scopes, tables, jit=False)
     assert_minimum(found, *problem)

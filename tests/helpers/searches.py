@@ -69,17 +69,22 @@ def _whole(entry):
     return entry if entry == math.inf else int(entry)
 
 
+def stops_spread_over(solve, count=5):
+    """Contexts in which time runs out at the start of this solve, and at points throughout it."""
+    with _stopping_after(math.inf) as ticks:
+        solve()
+    return [_stopping_after(len(ticks) * at // count) for at in range(count)]
+
+
 @contextlib.contextmanager
-def stopping_after(ticks):
-    """Every watch runs out of time at this tick."""
-    left = [ticks]
-    tick = Watch.tick
+def _stopping_after(most):
+    ticks, tick = [], Watch.tick
 
     def counted(watch, work=0):
-        left[0] -= 1
-        if left[0] < 0:
+        ticks.append(work)
+        if len(ticks) > most:
             raise OutOfTime
         tick(watch, work)
 
     with mock.patch.object(Watch, "tick", counted):
-        yield
+        yield ticks

@@ -42,7 +42,7 @@ def test_without_memory_a_solve_tries_again_and_then_hands_over(
     monkeypatch.setattr(gc, "collect", lambda: 0)
     failing(
         monkeypatch,
-        *((Filtering, "round") if algorithm == "filtered" else (Host, "argmin")),
+        *((Filtering, "advance") if algorithm == "filtered" else (Host, "argmin")),
         error,
         times,
     )

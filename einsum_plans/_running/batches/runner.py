@@ -62,7 +62,7 @@ class BatchRunner:
         watch.begin("solving the batch", len(arrays[0]))
         if self.hardware.executor is None:
             return self.solve(arrays, watch)
-        return self._spread(arrays, Workers(self.hardware.executor), watch)
+        return self._spread(arrays, self.hardware.workers, watch)
 
     def in_worker(self) -> BatchRunner:
         hardware = self.hardware.in_worker()
@@ -95,7 +95,7 @@ class BatchRunner:
         return joined_costs(costs), values
 
     def _spread(self, arrays: Sequence[np.ndarray], workers: Workers, watch: Watch) -> Answers:
-        each = self.hardware.for_worker(workers.memory_each(self.hardware.memory_limit))
+        each = self.hardware.for_worker()
         members = len(arrays[0])
         most = max(LIMITS.task_bytes * members // sum(array.nbytes for array in arrays), 1)
         length = min(most, math.ceil(members / (_TASKS_EACH * workers.count)))

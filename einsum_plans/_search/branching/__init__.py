@@ -1,1 +1,1 @@
-"""Branch and bound, on many nodes at once. Start at `search.py`."""
+"""Branch and bound on many nodes at once. Start at `method.py`."""

@@ -1,1 +1,1 @@
-"""Filtering: mini-bucket bounds, a beam, then a frontier of the survivors. Start at `rounds.py`."""
+"""Mini-bucket bounds, and a search over arrays of partial assignments. Start at `method.py`."""

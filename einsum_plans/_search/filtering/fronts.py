@@ -1,6 +1,6 @@
-"""Arrays of partial assignments in NumPy: extending them, and merging those that are alike.
+"""Fronts, which are arrays of partial assignments: extending them, and merging those alike.
 
-`compiled/partials.py` has the same operations on a device.
+Their lengths change at every level, which suits NumPy. docs/architecture.md has the measurement.
 """
 
 from __future__ import annotations
@@ -34,6 +34,8 @@ class Front:
     `parents` and `values` say how they came from the front before. In a side branch those list
     the extensions before merging, which `added` so much cost and went to `links`; and `extra`
     collects the least that finishing the branch adds to each one. `below` bytes lie under it.
+    `slots` is (partial assignment, slot). `costs` and `extra` are (partial assignment,), and the
+    other arrays are (extension,).
     """
 
     slots: np.ndarray
@@ -61,17 +63,17 @@ class Front:
         return Front(slots, costs, self.below, parents, values)
 
 
-class HostPartials:
-    """The `Partials` of `frontier.py`, within `memory` bytes."""
+class Fronts:
+    """The operations on fronts, within `memory` bytes. A new front lies above its source."""
 
     def __init__(self, bounds: Bounds, sizes: Mapping[int, int], memory: int, watch: Watch):
-        self._bounds, self._memory, self._watch = bounds, memory, watch
+        self.bounds, self._memory, self._watch = bounds, memory, watch
         self._value_type = np.min_scalar_type(max(sizes.values(), default=1) - 1)
-        self.least, self.regret, self.complete = bounds.least, bounds.regret, bounds.complete
         self.peak_bytes = 0
 
     def start(self, path: Path, values: Mapping[int, int], cost: int, above: Front | None) -> Front:
-        numbers = self._bounds.numbers
+        """A front of one, with the values of the path's context."""
+        numbers = self.bounds.numbers
         slots = np.zeros((1, path.slots), self._value_type)
         slots[0, : len(path.context)] = [values[variable] for variable in path.context]
         costs = np.array([min(cost, numbers.infinity)], numbers.dtype)
@@ -82,13 +84,16 @@ class HostPartials:
         return self._memory // (4 * widest + 16 * len(levels))
 
     def room(self, level: Level, front: Front) -> int:
+        """How many of a front the memory allows to be extended at once."""
         return (self._memory - front.held) // (2 * self._growth(front.slots.shape[1], level))
 
     def cheapest(self, front: Front) -> tuple[int, int]:
+        """The least bound of those that wait, and whose it is."""
         at = front.done + int(front.costs[front.done :].argmin())
         return int(front.costs[at]), at
 
     def trace(self, fronts: Sequence[Front], at: int) -> list[int]:
+        """The value in each front that led to one of the last."""
         values = []
         for front in reversed(fronts):
             values.append(int(front.values[at]))
@@ -97,7 +102,8 @@ class HostPartials:
 
     def extend(
         self, level: Level, front: Front, count: int, limit: int, width: int | None
-    ) -> tuple[Front, int, int]:
+    ) -> tuple[Front, int]:
+        """The extensions of `count` that wait, or the best `width`; and a bound on the others."""
         block, stop, pieces = max(1, _BLOCK // level.size), front.done + count, []
         for first in range(front.done, stop, block):
             self._watch.tick()
@@ -118,9 +124,10 @@ class HostPartials:
         slots[:, level.slot] = values
         below = front.held + slots.nbytes + _EXTENSION_BYTES * len(slots)
         self.peak_bytes = max(self.peak_bytes, below + slots.nbytes)
-        return Front(slots, costs, below, parents, values), count, left_out
+        return Front(slots, costs, below, parents, values), left_out
 
     def enter(self, new: Front, slots: Sequence[int], branch: Path, limit: int) -> Front:
+        """A side branch's first front: the distinct values in some slots."""
         seen = np.zeros((new.count, branch.slots), new.slots.dtype)
         seen[:, : len(slots)] = new.slots[:, slots]
         kept, new.links = _groups(_cheapest_alike(seen, new.costs, limit), True)
@@ -128,10 +135,12 @@ class HostPartials:
         return Front(seen.take(kept, axis=0), new.costs.take(kept), new.held, extra=extra)
 
     def leave(self, new: Front, first: Front, limit: int) -> Front:
+        """Add what the branch costs, and drop those that it brings to the limit."""
         new.costs = new.costs + first.extra.take(new.links)
         return new.at((new.costs < limit).nonzero()[0])
 
     def merge(self, level: Level, new: Front, front: Front, limit: int, extra: int | None) -> Front:
+        """Keep the cheapest of those alike. In a branch, `extra` is their first cost to finish."""
         for slot in level.cleared:
             new.slots[:, slot] = 0
         if extra is not None:
@@ -151,15 +160,16 @@ class HostPartials:
         return new
 
     def pass_up(self, front: Front, parent: Front) -> None:
+        """In a branch, tell the front before what it costs to finish through this one."""
         np.minimum.at(parent.extra, front.parents, front.added + front.extra.take(front.links))
 
     def _scores(self, level: Level, slots: np.ndarray, costs: np.ndarray) -> np.ndarray:
         """The bound of each of the variable's values (first axis) after each one (second axis)."""
         columns = (level.strides.T @ slots.T.astype(level.strides.dtype)).astype(np.intp)
         total = costs
-        for (_, regret), column in zip(self._bounds.regrets[level.variable], columns, strict=True):
+        for (_, regret), column in zip(self.bounds.regrets[level.variable], columns, strict=True):
             if total is not costs:
-                numpy_kernel.saturate(total, self._bounds.numbers)
+                numpy_kernel.saturate(total, self.bounds.numbers)
             picked = regret.reshape(level.size, -1).take(column, axis=1)
             total = np.add(picked, total, out=picked)
         return total

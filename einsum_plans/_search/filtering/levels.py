@@ -27,7 +27,7 @@ class Level(NamedTuple):
 
     `slots @ strides` is its column in each of the variable's regret tables. The variable's value
     goes to `slot`. Each of `branches` is then solved for the values in its slots, and `cleared`
-    slots are zeroed.
+    slots are zeroed. `strides` is (slot, regret table).
     """
 
     variable: int

@@ -1,5 +1,6 @@
-"""Mini-bucket elimination with moment matching: a lower bound for every partial assignment.
+"""Mini-bucket elimination (Dechter and Rish, 2003) with moment matching (Ihler and others, 2012).
 
+It gives a lower bound for every partial assignment.
 Exact elimination joins all the tables of a variable. Here they are joined in parts, and each part
 takes its own minimum, which can only give less. Before that, the parts are made to agree on what
 each of the variable's values is worth. A part's join less its minimum is a regret table. The
@@ -7,8 +8,6 @@ invariant is that every assignment costs exactly `least` plus its entries in all
 
 The tables [[0, 2], [3, 3]] on (x, y) and [[4, 4], [1, 0]] on (x, z) value x at [0, 3] and [4, 0].
 Matched, they value it at [2, 1] and [2, 2], and their minima give a bound of 3 instead of 0.
-
-This file computes the bounds in NumPy, and `compiled/bounds.py` under XLA.
 """
 
 from __future__ import annotations
@@ -19,7 +18,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from einsum_plans._kernels import numpy_kernel
-from einsum_plans._running.hardware import NUMPY_ONLY
+from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.joining import join
 from einsum_plans._search.filtering.partition import Partition
 from einsum_plans._tables.network import Scope
@@ -53,8 +52,9 @@ class Bounds:
 
 
 def compute_bounds(
-    split: Partition, given: Sequence[Table], numbers: Numbers, watch: Watch
+    split: Partition, given: Sequence[Table], numbers: Numbers, hardware: Hardware, watch: Watch
 ) -> Bounds:
+    """An exact bucket is a kernel of plain elimination, which is compiled where that repays."""
     tables = dict(enumerate(given))
     made, least = len(given), 0
     regrets, exact = {}, {}
@@ -62,7 +62,7 @@ def compute_bounds(
         members = [[tables.pop(member) for member in part.members] for part in parts]
         if is_exact:
             exact[variable] = members[0]
-            messages = [join(members[0], parts[0].scope, numbers, NUMPY_ONLY)]
+            messages = [join(members[0], parts[0].scope, numbers, hardware)]
         else:
             joins = [
                 _joined(own, (variable, *part.scope), numbers)

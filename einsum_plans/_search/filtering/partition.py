@@ -28,15 +28,11 @@ class Bucket(NamedTuple):
 
 @dataclass(frozen=True)
 class Partition:
-    """Tables are numbered as in a network. `stored` counts the entries that the bounds keep.
-
-    `contexts` counts the entries of the messages.
-    """
+    """Tables are numbered as in a network. `stored` counts the entries that the bounds keep."""
 
     buckets: tuple[Bucket, ...]
     cells: int
     stored: int
-    contexts: int
 
     @property
     def width(self) -> int:
@@ -44,19 +40,11 @@ class Partition:
 
 
 def partition(
-    scopes: Sequence[Scope],
-    sizes: Mapping[int, int],
-    order: Sequence[int],
-    cap: int,
-    watch: Watch,
-    is_sorted: bool = False,
+    scopes: Sequence[Scope], sizes: Mapping[int, int], order: Sequence[int], cap: int, watch: Watch
 ) -> Partition:
-    """Split each bucket into joins of at most `cap` entries, or of one table if that is larger.
-
-    If `is_sorted`, the axes of each message end with the one that is eliminated first.
-    """
+    """Split each bucket into joins of at most `cap` entries, or of one table if that is larger."""
     position = {variable: at for at, variable in enumerate(order)}
-    scopes, given = list(scopes), len(scopes)
+    scopes = list(scopes)
     entries = [math.prod([sizes[v] for v in scope]) for scope in scopes]
     waiting: list[list[int]] = [[] for _ in order]
     for table, scope in enumerate(scopes):
@@ -76,8 +64,6 @@ def partition(
             size = group.entries
             # The largest table's axes go last, where NumPy runs through them fastest.
             scope = tuple([v for v in reversed(group.axes) if v != variable])
-            if is_sorted:
-                scope = tuple(sorted(scope, key=lambda v: -position[v]))
             if scope:
                 waiting[min([position[v] for v in scope])].append(len(scopes))
             if not exact:
@@ -88,7 +74,7 @@ def partition(
             cells += size
             stored += entries[-1] + (0 if exact else size)
         buckets.append(Bucket(variable, tuple(parts), exact))
-    return Partition(tuple(buckets), cells, stored, sum(entries[given:]))
+    return Partition(tuple(buckets), cells, stored)
 
 
 @dataclass

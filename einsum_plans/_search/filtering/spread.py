@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import contextlib
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +17,11 @@ from einsum_plans._orders.planner import Planner
 from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._running.cuts import Cut, shallowest_cut
 from einsum_plans._running.hardware import Hardware
-from einsum_plans._running.workers import Workers
-from einsum_plans._search.filtering.method import NAME, Filtering
-from einsum_plans._search.incumbent import Standing, Work
+from einsum_plans._search.filtering.method import Filtering
+from einsum_plans._search.incumbent import Incumbent, Work
+from einsum_plans._search.method import Search, Turn
+from einsum_plans._search.scheduler import Scheduler
+from einsum_plans._search.simplifying.method import Simplifying
 from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.network import eliminate_in_order
 from einsum_plans._tables.objective import Index, objective_of
@@ -31,13 +32,11 @@ _GROWTH = 4
 _SHARE_OF_TIME = 0.9
 
 
-@dataclass(frozen=True)
-class _Slices:
+class _Slices(NamedTuple):
     cut: Cut
     tables: list[np.ndarray]
     order: Order
     seed: int
-    may_eliminate: bool
     hardware: Hardware
 
 
@@ -52,93 +51,67 @@ class _Task(NamedTuple):
 
 class _Found(NamedTuple):
     best: Index | None
-    total: float
     lower: float
     work: Work
 
 
-class SpreadFiltering:
-    """Stands in for a `Filtering`."""
+class SpreadFiltering(Filtering):
+    """Its first rounds run here, since workers take seconds to report and many problems end."""
 
-    def __init__(
-        self,
-        standing: Standing,
-        planner: Planner | None,
-        seed: int,
-        hardware: Hardware,
-        may_eliminate: bool,
-        watch: Watch,
-    ):
-        assert hardware.executor is not None
-        self._standing, self._watch, self._costs = standing, watch, standing.costs
-        self._workers, costs = Workers(hardware.executor), self._costs
-        number = standing.objective.number
-        if planner is None:
-            planner = Planner(costs.scopes, costs.sizes, (), "auto", seed, watch)
-            order = list(planner.order)
-        else:
-            order = [number[label] for label in planner.order if number[label] in costs.sizes]
-        cut = shallowest_cut(
-            eliminate_in_order(costs.scopes, costs.sizes, order), self._workers.count
-        )
-        self._slices = _Slices(
-            cut,
-            [table.array for table in costs.flat.tables()],
-            "auto" if planner.is_searching else order,
-            planner.seed,
-            may_eliminate,
-            hardware.for_worker(self._workers.memory_each(hardware.memory_limit)),
-        )
-        self._lowers = [0] * cut.count
-        self.next_seconds, self.seconds, self.proven = LIMITS.task_seconds, 0.0, 0
+    _slices: _Slices | None = None
 
-    def round(self) -> None:
-        standing, costs, cut, watch = self._standing, self._costs, self._slices.cut, self._watch
+    def advance(self, turn: Turn) -> float:
+        if self._slices is None and self.planner and self.hardware.executor is not None:
+            is_large = self.planner.cells >= LIMITS.sending_cells
+            if is_large and self.seconds >= LIMITS.unspread_seconds:
+                self._slices = self._cut(self.planner, turn.watch)
+        return self._round(self._slices, turn.watch) if self._slices else super().advance(turn)
+
+    def _cut(self, planner: Planner, watch: Watch) -> _Slices:
+        self.release()
+        self._whole = costs = self.incumbent.costs
+        numbers = map(self.incumbent.objective.number.__getitem__, planner.order)
+        order: Order = "auto" if planner.is_searching else [v for v in numbers if v in costs.sizes]
+        planned = Planner(costs.scopes, costs.sizes, (), order, planner.seed, watch).order
+        network = eliminate_in_order(costs.scopes, costs.sizes, planned)
+        cut = shallowest_cut(network, self.hardware.workers.count)
+        self._lowers, self._task_seconds = [0] * cut.count, LIMITS.task_seconds / _GROWTH
+        tables = [table.array for table in costs.flat.tables()]
+        return _Slices(cut, tables, order, planner.seed, self.hardware.for_worker())
+
+    def _round(self, slices: _Slices, watch: Watch) -> float:
+        self._task_seconds *= _GROWTH
+        costs, seconds = self._whole, self._task_seconds
         # Every slice gets the same limit, so that none depends on who finished first.
-        slack = standing.ceiling - costs.constant
+        slack = self.incumbent.ceiling - costs.constant
         waiting = [number for number, lower in enumerate(self._lowers) if lower < slack]
-        tasks = (
-            _Task(n, slack, self.next_seconds, _SHARE_OF_TIME * watch.remaining) for n in waiting
-        )
+        tasks = (_Task(n, slack, seconds, _SHARE_OF_TIME * watch.remaining) for n in waiting)
         watch.begin("filtering", len(waiting))
-        finds = []
+        finds = {}
         try:
-            for task, found in self._workers.run(_search, self._slices, tasks, watch, queued=0):
+            for task, found in self.hardware.workers.run(_search, slices, tasks, watch, queued=0):
                 lower = int(min(found.lower, slack))
                 self._lowers[task.number] = max(self._lowers[task.number], lower)
                 if found.best is not None:
-                    finds.append((int(found.total), task.number, found.best))
-                standing.count(NAME, found.work.peak_bytes, found.work.width, found.work.cells)
+                    finds[task.number] = slices.cut.index(task.number, found.best)
+                self.count(found.work.peak_bytes, found.work.width, found.work.cells)
                 watch.tick(1)
         finally:
-            if finds:
-                _, number, index = min(finds)
-                standing.offer(costs, costs.index(cut.index(number, index)))
-            self.proven = costs.constant + min(self._lowers)
-            standing.prove(self.proven, NAME)
-        self.seconds, self.next_seconds = (
-            self.seconds + self.next_seconds,
-            _GROWTH * self.next_seconds,
-        )
-
-    def release(self) -> None:
-        self._standing.count(NAME, 0)
+            for number in sorted(finds):
+                self.offer(costs, costs.index(finds[number]))
+            self.prove(costs.constant + min(self._lowers))
+        return seconds
 
 
 def _search(slices: _Slices, task: _Task) -> _Found:
     scopes, sizes = slices.cut.network.scopes, slices.cut.network.sizes
     tables = [np.array(view) for view in slices.cut.tables(slices.tables, task.number)]
     objective = objective_of(scopes, sizes, tables, cutoff=task.slack)
-    standing, watch = Standing(objective), Watch(task.time_limit)
+    incumbent, watch = Incumbent(objective), Watch(task.time_limit)
     with contextlib.suppress(OutOfTime):
         planner = Planner(scopes, sizes, (), slices.order, slices.seed, watch)
-        hardware = slices.hardware.in_worker()
-        filtering = Filtering(standing, planner, slices.seed, hardware, slices.may_eliminate, watch)
-        while not standing.is_settled and filtering.seconds < task.seconds:
-            filtering.round()
-    total, lower = objective.value(standing.upper), objective.value(standing.lower)
-    if total is None or standing.index is None:
-        return _Found(None, math.inf, math.inf if lower is None else lower, standing.work)
-    return _Found(
-        objective.labelled(standing.index), total, total if lower is None else lower, standing.work
-    )
+        search = Search(incumbent, slices.hardware.in_worker(), slices.seed, planner, is_named=True)
+        Scheduler(search, (Simplifying, Filtering), watch).run(task.seconds)
+    lower, best = objective.value(incumbent.lower), incumbent.index
+    labelled = None if best is None else objective.labelled(best)
+    return _Found(labelled, math.inf if lower is None else lower, incumbent.work)

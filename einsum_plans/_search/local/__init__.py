@@ -1,1 +1,1 @@
-"""Good assignments, unproven: annealing, and narrow subproblems. Start at `improving.py`."""
+"""Good assignments with no proof: simulated annealing, and large neighbourhood search."""

@@ -1,4 +1,4 @@
-"""Simulated annealing, a block of variables at a time, in NumPy or under XLA.
+"""Simulated annealing (Kirkpatrick and others, 1983), a block of variables at a time.
 
 Each variable of a block prices its values, given its neighbours', and draws one with weight
 exp(-cost / temperature). The temperature falls from pass to pass, and ends at zero. Costs 0 and 1
@@ -11,20 +11,20 @@ it finds is scored again exactly. A small problem runs several chains side by si
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from einsum_plans._kernels.arrays import Arrays
-from einsum_plans._plans.cost_model import HOST, SPAN_SECONDS
-from einsum_plans._running.devices import device_in_use
-from einsum_plans._running.hardware import Hardware
+from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS
+from einsum_plans._running.devices import Device
+from einsum_plans._running.loops import Loop
 from einsum_plans._search.costs import Costs
+from einsum_plans._search.layout import Layout
 from einsum_plans._search.local.blocks import Blocks, in_blocks
 from einsum_plans._search.local.draws import Draws
+from einsum_plans._search.method import Forecast, Method, Search, Turn
 from einsum_plans._tables.numbers import Array
 from einsum_plans._watch import Watch
 
@@ -38,6 +38,8 @@ _LARGEST_ENTRY = 1e5
 
 
 class _Landscape(NamedTuple):
+    """`entries` is (entry + 1,), and `noise` is (draw,)."""
+
     entries: Array
     blocks: Blocks
     noise: Array
@@ -53,57 +55,89 @@ class _Cooling(NamedTuple):
     seed: Array
 
 
-class Annealer:
-    """`pass_seconds` is the time of one pass over all variables, in NumPy."""
+class _Chains:
+    """Several assignments that cool side by side. `pass_seconds` is one pass of all, in NumPy."""
 
-    def __init__(self, costs: Costs, hardware: Hardware, random: Draws, watch: Watch):
-        self._costs, self._hardware, self._random = costs, hardware, random
-        flat = costs.flat
-        blocks = in_blocks(flat, random, watch)
+    def __init__(self, costs: Costs, random: Draws, watch: Watch):
+        self.costs, self._random, flat = costs, random, costs.flat
+        blocks = in_blocks(flat, Layout(flat), random, watch)
         self._values, (count, ends) = int(blocks.sizes.max()), blocks.seats.shape
         block_seconds = HOST.annealing_entry * ends * self._values
-        self._chains = max(1, min(int(HOST.block / block_seconds), _MOST_CHAINS))
-        self.pass_seconds = count * (HOST.block + self._chains * block_seconds)
-        draws = blocks.sizes.shape[1] * self._values * self._chains + _NOISE_PLACES
+        self._count = max(1, min(int(HOST.block / block_seconds), _MOST_CHAINS))
+        self.pass_seconds = count * (HOST.block + self._count * block_seconds)
+        draws = blocks.sizes.shape[1] * self._values * self._count + _NOISE_PLACES
         noise = -np.log(-np.log(random.uniforms(draws))).astype(np.float32)
         self._landscape = _Landscape(_penalised(costs), blocks, noise)
-        self._scale = math.sqrt(flat.degrees.sum() / len(costs.sizes))
-        self._compiled: Callable[[Array, _Cooling], Array] | None = None
+        self._hot = np.float32(_HOT * math.sqrt(flat.degrees.sum() / len(costs.sizes)))
+        self.start(costs.cheapest_values(), 0)
+        self.move_to(None)
 
-    def run(self, start: np.ndarray, seconds: float, watch: Watch, spare: float = 0) -> np.ndarray:
-        """The best assignment of a run of about this long. The watch keeps `spare` seconds."""
-        rates, jit, each = self._hardware.rates, self._hardware.jit, self.pass_seconds
-        compiling = HOST.jax_start + rates.compile_annealing
-        if self._compiled is None and jit and seconds * (1 - rates.annealing_share) > compiling:
-            self._compiled, seconds = self._compile(), seconds - compiling
-        run = self._compiled or functools.partial(_passes, Arrays(), self._values, self._landscape)
-        each *= rates.annealing_share if self._compiled else 1
-        length, done = int(seconds / each), 0
-        index = start.astype(np.int32)[:, None].repeat(self._chains, axis=1)
-        hot, seed = np.float32(_HOT * self._scale), np.int32(self._random.randrange(1 << 20))
-        while done < length + _QUENCHING_PASSES:
-            # Stopped while it is hot, a run would be worth nothing.
-            length = min(
-                length, done + max(int(min((watch.remaining - spare) / 2 / each, length)), 0)
-            )
-            stop = min(done + max(int(SPAN_SECONDS / 2 / each), 1), length + _QUENCHING_PASSES)
-            cooling = _Cooling(np.int32(done), np.int32(stop), np.int32(length), hot, seed)
-            index, done = run(index, cooling), stop
-            if done < length:
-                watch.tick()
-        return min(np.asarray(index).T.astype(np.intp), key=self._costs.total)
+    def move_to(self, device: Device | None) -> None:
+        examples = (self._index, self._cooling(0))
+        self.run = Loop(_passes, (self._values,), self._landscape, examples, device)
 
-    def _compile(self) -> Callable[[Array, _Cooling], Array]:
-        from einsum_plans._running.jitted import Jitted, compile_for, put
+    def start(self, index: np.ndarray, length: int) -> None:
+        self._index = index.astype(np.int32)[:, None].repeat(self._count, axis=1)
+        self._length, self._done, self._seed = length, 0, self._random.randrange(1 << 20)
 
-        device, number = device_in_use(self._hardware.chosen), np.int32(0)
-        index = np.zeros((len(self._costs.flat.sizes), self._chains), np.int32)
-        examples = (self._landscape, index, _Cooling(number, number, number, np.float32(0), number))
-        compiled = compile_for(
-            device, Jitted.of(_passes, device.platform, (self._values,), examples)
+    def cool(self, passes: int, most: float = math.inf) -> np.ndarray | None:
+        """So many passes, of `most` that are still to come. At the end, the best assignment."""
+        self._length = int(min(self._length, self._done + most))
+        stop = min(self._done + passes, self._length + _QUENCHING_PASSES)
+        self._index, self._done = self.run.get(self.run(self._index, self._cooling(stop))), stop
+        if stop < self._length + _QUENCHING_PASSES:
+            return None
+        return min(self._index.T.astype(np.intp), key=self.costs.total)
+
+    def _cooling(self, stop: int) -> _Cooling:
+        first, stop, length, seed = np.array([self._done, stop, self._length, self._seed], np.int32)
+        return _Cooling(first, stop, length, self._hot, seed)
+
+
+class Annealing(Method):
+    """Its first run only descends. Each later one is as long as all before it together."""
+
+    def __init__(self, search: Search):
+        super().__init__(search)
+        self._chains: _Chains | None = None
+        self._seconds = 0.0
+
+    def forecast(self) -> Forecast:
+        costs, rates = self.incumbent.costs, self.hardware.rates
+        is_compiled = self._chains is not None and self._chains.run.device is not None
+        compiling = 0 if is_compiled else self.if_compilable(rates.compile_annealing, costs)
+        least = HOST.annealing_entry * len(costs.flat.entries) + SCHEDULE.first_local_seconds / 2
+        return Forecast(least, compiling=compiling, share=rates.annealing_share)
+
+    def advance(self, turn: Turn) -> float:
+        turn.watch.begin("annealing")
+        if self._chains is None:
+            self._chains = _Chains(self.incumbent.costs, Draws(int(self.search.seed)), turn.watch)
+        chains, start = self._chains, self._seconds
+        if turn.is_compiled and chains.run.device is None:
+            chains.move_to(self.device_for(turn))
+        each = chains.pass_seconds * (
+            self.hardware.rates.annealing_share if turn.is_compiled else 1
         )
-        placed = put(self._landscape, device)
-        return lambda *arguments: compiled(placed, *put(arguments, device)).block_until_ready()
+        passes = max(int(min(turn.seconds, SPAN_SECONDS) / 2 / each), _QUENCHING_PASSES)
+        while self._seconds - start < turn.seconds:
+            # Stopped while it is hot, a run would be worth nothing.
+            found = chains.cool(passes, max(turn.remaining / 2 / each, 0))
+            self._seconds += passes * each
+            if found is not None:
+                self.offer(chains.costs, found)
+                chains.start(found, int(self._seconds / each))
+            turn.watch.tick()
+        return self._seconds - start
+
+
+def descended(costs: Costs, seed: int, watch: Watch) -> np.ndarray:
+    """From the values that look best on their own, down to a local optimum or nearly."""
+    if not len(costs.flat) or costs.slack <= 0:
+        return costs.index({})
+    found = _Chains(costs, Draws(int(seed)), watch).cool(_QUENCHING_PASSES)
+    assert found is not None
+    return min(found, costs.cheapest_values(), key=costs.total)
 
 
 def _penalised(costs: Costs) -> np.ndarray:

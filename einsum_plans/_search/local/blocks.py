@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from einsum_plans._search.layout import Layout
 from einsum_plans._search.local.draws import Draws
-from einsum_plans._tables.flat import NO_VARIABLE, Flat, differs, runs, starts_of
+from einsum_plans._tables.flat import Flat, differs, runs, starts_of
 from einsum_plans._tables.numbers import Array
 from einsum_plans._watch import Watch
 
 
 class Blocks(NamedTuple):
     """The first axis of each array is the block. No two of a block's `variables` share a table.
+
+    `variables`, `sizes` and `starts` are (block, seat). `seats`, `firsts` and `steps` are (block,
+    end), and `others` and `strides` are (block, end, other variable).
 
     An end is a table seen from one of its variables, the one at `seats` in the block. Its entry for
     that variable's value i is at `firsts + index[others] @ strides + i * steps`. A variable's ends
@@ -30,7 +34,7 @@ class Blocks(NamedTuple):
     strides: Array
 
 
-def in_blocks(flat: Flat, random: Draws, watch: Watch) -> Blocks:
+def in_blocks(flat: Flat, layout: Layout, random: Draws, watch: Watch) -> Blocks:
     layers, degrees = _layers(flat, random, watch), flat.degrees
     variables = np.flatnonzero(degrees)
     variables = variables[np.argsort(layers[variables], kind="stable")]
@@ -48,11 +52,8 @@ def in_blocks(flat: Flat, random: Draws, watch: Watch) -> Blocks:
         padded[block, seat] = own
         return padded
 
-    rank = np.zeros(len(degrees), np.intp)
-    rank[variables] = np.arange(len(variables))
-    tables, axes = np.nonzero(flat.scopes != NO_VARIABLE)
-    order = np.argsort(rank[flat.scopes[tables, axes]], kind="stable")
-    tables, axes = tables[order], axes[order]
+    own_ends = runs(starts_of(degrees)[variables], degrees[variables])
+    tables, axes = layout.ends.tables[own_ends], layout.ends.axes[own_ends]
     where = (np.arange(len(ends)).repeat(ends), runs(np.zeros_like(ends), ends))
 
     def by_end(own: np.ndarray, padding: int) -> np.ndarray:

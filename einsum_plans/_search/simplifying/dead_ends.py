@@ -1,4 +1,4 @@
-"""Drop each value that another one matches or beats, whatever the neighbours do.
+"""Dead-end elimination (Goldstein, 1994): drop each value that another one always matches or beats.
 
 In the table [[0, 5], [1, 6], [5, 0]], the first variable's value 1 always costs more than its value
 0, and so it goes. Of two values that tie everywhere one stays, so an optimum is always left.
@@ -19,14 +19,14 @@ from einsum_plans._watch import Watch
 _LARGEST_COMPARISON = 1 << 22
 
 
-def dominance_seconds(costs: Costs) -> float:
-    """The rough time of `drop_dominated`."""
+def dead_end_seconds(costs: Costs) -> float:
+    """The rough time of `without_dead_ends`."""
     flat = costs.flat
     compared = np.minimum(flat.shapes * flat.counts[:, None], _LARGEST_COMPARISON)[flat.shapes > 1]
-    return HOST.shifting_call * len(compared) + HOST.shifting_entry * float(compared.sum())
+    return HOST.comparison * len(compared) + HOST.shifting_entry * float(compared.sum())
 
 
-def drop_dominated(costs: Costs, watch: Watch) -> Costs:
+def without_dead_ends(costs: Costs, watch: Watch) -> Costs:
     around = defaultdict(list)
     for table in costs.flat.tables():
         for axis, variable in enumerate(table.scope):

@@ -1,4 +1,4 @@
-"""Eliminate many variables at once, in waves, with no order planned and no Python for each.
+"""Elimination of low-degree variables (Larrosa, 2000), many at once and with no order planned.
 
 A wave is a set of variables that have few neighbours and share no table. Each one's tables are
 added and minimised over it, all in the same few NumPy calls. On the chain a - b - c - d - e, one
@@ -11,13 +11,14 @@ keeps the tables that it took, to read its variables' best values off once the o
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from einsum_plans._plans.cost_model import HOST
-from einsum_plans._search.costs import Costs
+from einsum_plans._search.costs import Costs, Step
 from einsum_plans._tables.flat import (
     NO_VARIABLE,
     Flat,
@@ -28,11 +29,14 @@ from einsum_plans._tables.flat import (
     runs,
     starts_of,
 )
+from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
 
 # The cells of one wave, each of which takes some tens of bytes while it is joined.
 _MOST_CELLS = 1 << 22
 _CELL_BYTES = 48
+# A larger bucket is joined on its own, which needs no index for each cell.
+_LARGE_BUCKET = 1 << 12
 _MOST_NEIGHBOURS = 12
 _LAST = np.iinfo(np.int64).max
 
@@ -49,17 +53,19 @@ class Reach(NamedTuple):
     any_cells: int = 0
 
 
-HARMLESS = Reach(1 << 14)
+NO_WIDER = Reach(1 << 20)
 
 
-class Waved(NamedTuple):
+class Eliminated(NamedTuple):
+    """The rest of a problem, with the most axes, all the cells and the most bytes of its waves."""
+
     costs: Costs
     width: int
     cells: int
     peak_bytes: int
 
 
-def in_waves(costs: Costs, reach: Reach, memory: int, watch: Watch) -> Waved:
+def in_waves(costs: Costs, reach: Reach, memory: int, watch: Watch) -> Eliminated:
     """Waves, for as long as they take less time than their variables would one at a time."""
     given, width, cells, largest = costs, 0, 0, 0
     most = min(_MOST_CELLS, memory // _CELL_BYTES)
@@ -75,7 +81,9 @@ def in_waves(costs: Costs, reach: Reach, memory: int, watch: Watch) -> Waved:
         costs, joins = _eliminated(costs, graph, variables)
         width = max(width, int(graph.degrees[variables].max()))
         cells, largest = cells + joins, max(largest, joins)
-    return Waved(costs if costs is given else costs.tidied(), width, cells, largest * _CELL_BYTES)
+    return Eliminated(
+        costs if costs is given else costs.tidied(), width, cells, largest * _CELL_BYTES
+    )
 
 
 class _Graph:
@@ -144,12 +152,19 @@ def _chosen(flat: Flat, graph: _Graph, reach: Reach, most: int) -> np.ndarray:
         is_chosen |= wins
         ranks[wins] = ranks[others[wins[ones]]] = _LAST
     variables = np.flatnonzero(is_chosen)
-    return variables[(2 ** bits[variables] * flat.degrees[variables]).cumsum() <= most]
+    cells = 2 ** bits[variables]
+    # A large bucket takes a few bytes for each cell, and a small one many for each table too.
+    weights = cells * np.where(cells > _LARGE_BUCKET, 1 / 3, flat.degrees[variables])
+    return variables[weights.cumsum() <= most]
 
 
 @dataclass(frozen=True, eq=False)
 class _Wave:
-    """The tables that a wave took. Table t has `variables[buckets[t]]`, with stride `steps[t]`."""
+    """The tables that a wave took. Table t has `variables[buckets[t]]`, with stride `steps[t]`.
+
+    `variables` and `sizes` are (bucket,). `starts`, `buckets` and `steps` are (table,), and
+    `scopes` and `strides` are (table, axis).
+    """
 
     variables: np.ndarray
     sizes: np.ndarray
@@ -160,7 +175,12 @@ class _Wave:
     buckets: np.ndarray
     steps: np.ndarray
 
-    def __call__(self, index: np.ndarray) -> np.ndarray:
+    def project(self, index: np.ndarray) -> np.ndarray:
+        index = index.copy()
+        index[self.variables] = 0
+        return index
+
+    def undo(self, index: np.ndarray) -> np.ndarray:
         firsts = self.starts + (index[self.scopes] * self.strides).sum(axis=1)
         totals = self.sums(firsts, self.sizes[:, None], self.steps[:, None])
         index = index.copy()
@@ -190,10 +210,22 @@ def _eliminated(costs: Costs, graph: _Graph, variables: np.ndarray) -> tuple[Cos
         strides += (axes[buckets] == scope[:, None]) * stride[:, None]
     own = (taken.entries, taken.starts, taken.scopes, taken.strides)
     wave = _Wave(variables, flat.sizes[variables], *own, buckets, strides[:, -1].copy())
-    totals = wave.sums(taken.starts, flat.sizes[axes], strides)
-    sizes = flat.sizes.copy()
+    shapes, sizes = flat.sizes[axes], flat.sizes.copy()
     sizes[variables] = 1
-    lengths = wave.sizes.repeat(sizes[scopes].prod(axis=1))
-    made = Flat(np.minimum.reduceat(totals, starts_of(lengths)), scopes, sizes)
-    after = costs.after(made, wave).lowered()
-    return replace(after, flat=joined([rest, after.flat], sizes)), len(totals)
+    is_large = shapes.prod(axis=1) > _LARGE_BUCKET
+    totals = wave.sums(taken.starts, np.where(is_large[:, None], 0, shapes), strides)
+    lengths = wave.sizes[~is_large].repeat(sizes[scopes[~is_large]].prod(axis=1))
+    results = [np.minimum.reduceat(totals, starts_of(lengths))]
+    for bucket in np.flatnonzero(is_large):
+        labels = [variables[bucket], *scopes[bucket, scopes[bucket] != NO_VARIABLE]]
+        results.append(_least(taken.only(buckets == bucket).tables(), labels))
+    order = np.argsort(is_large, kind="stable")
+    made = Flat(np.concatenate(results, axis=None), scopes[order], sizes)
+    after = costs.after(made, Step(wave.undo, wave.project)).lowered()
+    return replace(after, flat=joined([rest, after.flat], sizes)), int(shapes.prod(axis=1).sum())
+
+
+def _least(tables: list[Table], labels: list[int]) -> np.ndarray:
+    """The least of the tables' sum over the first label."""
+    operands = sorted((table.spread(labels) for table in tables), key=np.size)
+    return functools.reduce(np.add, operands).min(axis=0, keepdims=True)

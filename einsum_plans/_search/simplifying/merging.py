@@ -1,110 +1,83 @@
-"""Remove the variables that need no branching, before the search and without making tables larger.
+"""Merge two variables into one, whose values are their allowed pairs, where that adds no values.
 
-A variable with at most two neighbours is eliminated: the least of its tables' sum becomes a table
-on the neighbours. A variable that another one determines, as `y = x + 238` does, is replaced by
-that one. Every assignment of the rest keeps its least total.
+This covers functional elimination (Favier and others, 2011): with y = x + 238, the pairs are as
+many as the values of x. Every assignment keeps its total.
 """
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict, deque
-
 import numpy as np
 
-from einsum_plans._search.costs import Costs
-from einsum_plans._tables.flat import Flat
-from einsum_plans._tables.table import Table
+from einsum_plans._search.costs import GONE, Costs, Step
+from einsum_plans._tables.flat import NO_VARIABLE, Flat, places, runs, starts_of
 from einsum_plans._watch import Watch
 
-_LARGEST_JOIN = 1 << 20
 
-
-def reduced(costs: Costs, watch: Watch) -> Costs:
-    tables = _Tables(costs)
-    removed: list[tuple[int, list[Table]]] = []
-    waiting = deque(sorted(tables.around))
-    while waiting:
+def with_ties_merged(costs: Costs, watch: Watch) -> Costs:
+    """For as long as some binary table allows no more pairs than its larger domain has values."""
+    while len(flat := costs.flat) and costs.slack > 0:
         watch.tick()
-        variable = waiting.popleft()
-        neighbours = sorted({v for scope in tables.around[variable] for v in scope} - {variable})
-        if readings := tables.eliminate(variable, neighbours) or tables.substitute(variable):
-            removed.append((variable, readings))
-            waiting.extend(neighbours)
-    if not removed:
-        return costs
+        allowed = flat.each(np.add, flat.entries < costs.slack)
+        tied = np.flatnonzero((flat.arities == 2) & (allowed <= flat.shapes[:, -1]))
+        if not len(tied):
+            break
+        costs = merged(costs, _matching(flat, tied))
+    return costs
 
-    def undo(index: np.ndarray) -> np.ndarray:
+
+def _matching(flat: Flat, tables: np.ndarray) -> np.ndarray:
+    """Some of the binary tables, no two of which share a variable."""
+    taken: set[int] = set()
+    chosen = []
+    for table, pair in zip(tables.tolist(), flat.scopes[tables, -2:].tolist(), strict=True):
+        if taken.isdisjoint(pair):
+            taken.update(pair)
+            chosen.append(table)
+    return np.array(chosen)
+
+
+def merged(costs: Costs, tables: np.ndarray) -> Costs:
+    """The second variable of each of these binary tables takes over the first."""
+    flat = costs.flat
+    old, (guests, hosts) = flat.sizes, flat.scopes[tables, -2:].T
+    counts = flat.counts[tables]
+    is_allowed = flat.entries[runs(flat.starts[tables], counts)] < costs.slack
+    sizes, host_of = old.copy(), np.arange(len(old))
+    sizes[hosts] = sizes[guests] = np.add.reduceat(is_allowed, starts_of(counts), dtype=np.intp)
+    host_of[guests], host_of[NO_VARIABLE] = hosts, NO_VARIABLE
+    # `values[starts[v] + i]` is the old value of v, when its host takes the new value i.
+    values, starts = runs(np.zeros_like(sizes), sizes), starts_of(sizes)
+    pairs, columns = runs(np.zeros_like(counts), counts), old[hosts].repeat(counts)
+    for variables, own in zip((guests, hosts), np.divmod(pairs, columns), strict=True):
+        values[runs(starts[variables], sizes[variables])] = own[is_allowed]
+    entries, scopes = _entries_by_host(flat, host_of, sizes, values)
+
+    def project(index: np.ndarray) -> np.ndarray:
+        pair = starts_of(counts) + index[guests] * old[hosts] + index[hosts]
+        is_kept = (index[guests] != GONE) & (index[hosts] != GONE)
+        pair = np.where(is_kept, pair, 0)
+        position = is_allowed.cumsum()[pair] - 1 - starts_of(sizes[hosts])
         index = index.copy()
-        for variable, readings in reversed(removed):
-            own = [
-                table.at({v: index[v] for v in table.scope if v != variable}) for table in readings
-            ]
-            index[variable] = _capped_sum([table.array for table in own], costs.ceiling).argmin()
+        index[hosts], index[guests] = np.where(is_kept & is_allowed[pair], position, GONE), 0
         return index
 
-    sizes, left = costs.flat.sizes.copy(), tables.by_scope
-    sizes[[variable for variable, _ in removed]] = 1
-    number = dict(zip(costs.sizes, costs.sizes, strict=True))
-    return costs.after(Flat.of(list(left), list(left.values()), number, sizes), undo).tidied()
+    step = Step(lambda index: values[starts + index[host_of]], project)
+    left = np.where(host_of == np.arange(len(old)), sizes, 1)
+    return costs.after(Flat(entries, scopes, left), step).tidied()
 
 
-class _Tables:
-    """One table for each sorted scope, with entries of at most the slack."""
-
-    def __init__(self, costs: Costs):
-        self._slack, self._sizes = costs.slack, costs.sizes
-        self.by_scope: dict[tuple[int, ...], np.ndarray] = {}
-        self.around: dict[int, dict[tuple[int, ...], None]] = defaultdict(dict)
-        for scope, array in costs.flat.tables():
-            self._add(Table(scope, np.minimum(array, self._slack)))
-
-    def eliminate(self, variable: int, neighbours: list[int]) -> list[Table]:
-        labels = (variable, *neighbours)
-        if len(neighbours) > 2 or math.prod(self._sizes[v] for v in labels) > _LARGEST_JOIN:
-            return []
-        if own := self._take(variable):
-            joined = _capped_sum([table.spread(labels) for table in own], self._slack)
-            self._add(Table(labels[1:], np.asarray(joined.min(axis=0), joined.dtype)))
-        return own
-
-    def substitute(self, variable: int) -> list[Table]:
-        for scope in self.around[variable]:
-            other = scope[scope[0] == variable] if len(scope) == 2 else None
-            if other is None or self._sizes[other] > 2 * self._sizes[variable]:
-                continue
-            tie = Table(scope, self.by_scope[scope])
-            is_allowed = tie.spread((other, variable)) < self._slack
-            if is_allowed.sum(axis=1).max() <= 1:
-                for table in self._take(variable):
-                    self._add(_in_terms_of(table, variable, other, is_allowed.argmax(axis=1)))
-                return [tie]
-        return []
-
-    def _take(self, variable: int) -> list[Table]:
-        own = [Table(scope, self.by_scope.pop(scope)) for scope in self.around[variable]]
-        for scope, _ in own:
-            for other in scope:
-                del self.around[other][scope]
-        return own
-
-    def _add(self, table: Table) -> None:
-        scope = tuple(sorted(table.scope))
-        parts = [table.spread(scope), *([self.by_scope[scope]] if scope in self.by_scope else [])]
-        self.by_scope[scope] = _capped_sum(parts, self._slack)
-        for variable in scope:
-            self.around[variable][scope] = None
-
-
-def _in_terms_of(table: Table, variable: int, other: int, chosen: np.ndarray) -> Table:
-    """The table with `variable` at `chosen[other]`."""
-    rest = [v for v in table.scope if v not in (variable, other)]
-    array = table.spread((other, variable, *rest))
-    return Table((other, *rest), array[np.arange(len(array)), chosen])
-
-
-def _capped_sum(arrays: list[np.ndarray], cap: int) -> np.ndarray:
-    total = arrays[0]
-    for array in arrays[1:]:
-        total = np.asarray(np.minimum(total + array, cap, dtype=array.dtype), array.dtype)
-    return total
+def _entries_by_host(
+    flat: Flat, host_of: np.ndarray, sizes: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The entries and scopes over the hosts. Two axes that have one host become their diagonal."""
+    scopes, shapes = host_of[flat.scopes], sizes[flat.scopes]
+    firsts = starts_of(shapes.ravel()).reshape(shapes.shape)
+    offsets = values[runs(starts_of(sizes)[flat.scopes].ravel(), shapes.ravel())]
+    offsets *= flat.strides.ravel().repeat(shapes.ravel())
+    for later, earlier in zip(*np.tril_indices(scopes.shape[1], -1), strict=True):
+        both = (scopes[:, later] == scopes[:, earlier]) & (scopes[:, later] != NO_VARIABLE)
+        dropped = runs(firsts[both, later], shapes[both, later])
+        offsets[runs(firsts[both, earlier], shapes[both, later])] += offsets[dropped]
+        offsets[dropped], shapes[both, later], scopes[both, later] = 0, 1, NO_VARIABLE
+    found = places(flat.starts, shapes, np.ones_like(shapes), (offsets, firsts))
+    return flat.entries[found], scopes

@@ -1,72 +1,109 @@
-"""The cheap proof, which is tried before any order is planned.
+"""Preprocessing, again whenever the incumbent improves: each part makes work for the others.
 
-Waves take away the variables that have few neighbours. Cost shifting raises the bound, and its
-cheapest values give an assignment. A value whose own cost exceeds the gap between the two is
-dropped, which leaves more variables for the waves. Trees end with the first step, and so do many
-labelling problems with a few turns of the others. It stops as soon as a turn gains little.
+Variables of low degree are eliminated, and tied ones merged. Cost shifting raises the bound, and
+its cheapest values give an assignment. A value whose own cost exceeds the gap between the two is
+dropped, and so is a dead end, which leaves more variables of low degree. Trees end with the first
+step, and so do many labelling problems with a few turns of the others.
 """
 
 from __future__ import annotations
 
-from einsum_plans._plans.cost_model import PORTFOLIO
-from einsum_plans._running.hardware import Hardware
+import math
+
+from einsum_plans._plans.cost_model import HOST, LIMITS, SCHEDULE
 from einsum_plans._search.costs import Costs
-from einsum_plans._search.incumbent import Standing
-from einsum_plans._search.local.large_neighbourhoods import Improving, rounded
-from einsum_plans._search.simplifying.cost_shifting import shift_costs
-from einsum_plans._search.simplifying.low_degree import HARMLESS, Reach, in_waves
-from einsum_plans._tables.flat import Flat
-from einsum_plans._watch import Watch
+from einsum_plans._search.layout import Layout
+from einsum_plans._search.method import Forecast, Method, Search, Turn
+from einsum_plans._search.simplifying.cost_shifting import PRICES, pass_seconds, shift_costs
+from einsum_plans._search.simplifying.dead_ends import dead_end_seconds, without_dead_ends
+from einsum_plans._search.simplifying.low_degree import NO_WIDER, Reach, in_waves
+from einsum_plans._search.simplifying.merging import with_ties_merged
 
-_FIRST_PASSES = 10
-_MOST_TURNS = 8
-
-
-def try_cheap_proof(standing: Standing, seed: int, hardware: Hardware, watch: Watch) -> None:
-    watch.begin("simplifying")
-    _take_waves(standing, hardware, watch)
-    for turn in range(_MOST_TURNS):
-        if standing.is_settled:
-            return
-        before = standing.costs
-        shifted = shift_costs(before, _FIRST_PASSES << turn // 2, hardware, watch)
-        standing.simplified(shifted, "filtered")
-        if not standing.is_settled and shifted.sizes.keys() != before.sizes.keys():
-            _take_waves(standing, hardware, watch)
-        if standing.is_settled:
-            return
-        if is_modest(len(shifted.sizes), shifted.flat):
-            # A first round of filtering finds a better total, and as quickly.
-            standing.offer(standing.costs, rounded(standing.costs))
-            if _entries(shifted) > 0.7 * _entries(before):
-                return
-        else:
-            Improving(standing, hardware, seed, "filtered").descend(watch)
-        after = standing.costs
-        if 2 * after.slack > before.slack and _entries(after) > 0.7 * _entries(before):
-            return
+_FEWEST_PASSES = 5
+# Laying tables out and reading them back takes about as long as this many passes.
+_OVERHEAD_PASSES = 6
+# A turn that leaves more than these shares of the slack and of the entries gains little; and one
+# that leaves more than this share of the slack, and all the entries, nothing.
+_SLOW_SLACK, _SLOW_ENTRIES, _STALLED = 0.5, 0.7, 0.998
 
 
-def is_modest(variables: int, flat: Flat) -> bool:
-    """Whether an order and a first round of filtering cost little more than the cheap proof."""
-    return variables <= PORTFOLIO.modest_variables and len(flat.entries) <= PORTFOLIO.modest_entries
+class Simplifying(Method):
+    def __init__(self, search: Search):
+        super().__init__(search)
+        self._layout: Layout | None = None
+        self._passes, self._is_compiled = _FEWEST_PASSES, False
+        self._pass_seconds = pass_seconds(self.incumbent.costs.flat)
+        # The slack at which its last turn gained nothing.
+        self._stalled_at = math.inf
+        # Where elimination is in reach, a first round of filtering is the cheaper proof.
+        self._is_promising = search.planner is None or search.planner.cells > LIMITS.compiled_cells
+
+    def forecast(self) -> Forecast | None:
+        costs, rates = self.incumbent.costs, self.hardware.rates
+        if costs.slack > SCHEDULE.renewing_share * self._stalled_at:
+            return None
+        seconds = (self._passes + _OVERHEAD_PASSES) * self._pass_seconds
+        stacks = len(self._layout.stacks) if self._layout else 1
+        compiling = 0 if self._is_compiled else rates.compile_stack * (stacks + 1)
+        proof = 0 if self._is_promising else math.inf
+        compiling = self.if_compilable(compiling, costs)
+        return Forecast(seconds, proof, compiling, rates.shifting_share, SCHEDULE.wave_bytes)
+
+    def advance(self, turn: Turn) -> float:
+        turn.watch.begin("simplifying")
+        costs = before = self.incumbent.costs
+        if self._layout is None:
+            costs = self._with_fewer_variables(costs, turn)
+        if self.incumbent.is_settled:
+            return 0
+        if self._layout is None or not self._layout.fits(costs.flat):
+            self._layout = Layout(costs.flat, PRICES)
+        each = pass_seconds(costs.flat)
+        passes = max(self._passes, int(turn.seconds / each) - _OVERHEAD_PASSES)
+        shifted, done = shift_costs(costs, self._layout, passes, turn.watch, self.device_for(turn))
+        seconds = (done + _OVERHEAD_PASSES) * each
+        shifted = self._published(shifted)
+        if shifted.slack > 0 and dead_end_seconds(shifted) < max(turn.seconds, seconds):
+            seconds += dead_end_seconds(shifted)
+            shifted = self._published(without_dead_ends(shifted, turn.watch))
+        if shifted.flat.sizes.sum() < costs.flat.sizes.sum():
+            shifted = self._with_fewer_variables(shifted, turn)
+        self._review(before, shifted, is_converged=done < passes)
+        self._is_compiled = turn.is_compiled and self._layout.fits(shifted.flat)
+        return seconds + HOST.wave
+
+    def _review(self, before: Costs, after: Costs, is_converged: bool) -> None:
+        """From what a turn gained, what to expect of the next."""
+        slack = after.slack / max(before.slack, 1)
+        entries = len(after.flat.entries) / max(len(before.flat.entries), 1)
+        is_large = self.search.planner is None
+        self._is_promising = (is_large and slack < _SLOW_SLACK) or entries < _SLOW_ENTRIES
+        is_stalled = entries >= 1 and (is_converged or slack > _STALLED)
+        self._stalled_at = after.slack if is_stalled else math.inf
+        self._passes *= 1 if is_converged else 2
+        self._pass_seconds = pass_seconds(after.flat)
+        self.gains += entries < _SLOW_ENTRIES
+
+    def _with_fewer_variables(self, costs: Costs, turn: Turn) -> Costs:
+        costs = with_ties_merged(costs, turn.watch)
+        return self._published(eliminated(self, costs, NO_WIDER, turn))
+
+    def _published(self, costs: Costs) -> Costs:
+        self.incumbent.simplified(costs)
+        if costs.slack > 0:
+            self.offer(costs, costs.cheapest_values())
+        self.prove(costs.constant)
+        return self.incumbent.costs
 
 
-def waves_for(standing: Standing, costs: Costs, reach: Reach, memory: int, watch: Watch) -> Costs:
-    """`in_waves`, with its work counted and its conclusions drawn."""
-    costs, width, cells, held = in_waves(costs, reach, memory, watch)
-    standing.count("waves", held, width, cells)
-    standing.count("waves", 0)
+def eliminated(method: Method, costs: Costs, reach: Reach, turn: Turn) -> Costs:
+    """`in_waves` for a method, with its work counted and its conclusions drawn."""
+    costs, width, cells, peak = in_waves(costs, reach, turn.memory, turn.watch)
+    held = method.held
+    method.count(held + peak, width, cells)
+    method.count(held)
     if not len(costs.flat):
-        standing.offer(costs, costs.index({}))
-    standing.prove(costs.constant, "bucket" if not len(costs.flat) else "filtered")
+        method.offer(costs, costs.index({}))
+        method.incumbent.prove(costs.constant, "bucket")
+    method.prove(costs.constant)
     return costs
-
-
-def _take_waves(standing: Standing, hardware: Hardware, watch: Watch) -> None:
-    costs = waves_for(standing, standing.costs, HARMLESS, hardware.memory, watch)
-    standing.simplified(costs, "filtered")
-
-
-def _entries(costs: Costs) -> int:
-    return len(costs.flat.entries)

@@ -1,54 +1,46 @@
 import math
 from collections import Counter
 
-import jax
 import numpy as np
 import pytest
 
 import einsum_plans
 from einsum_plans._orders.planner import Planner
-from einsum_plans._search.filtering import fronts as partials
-from einsum_plans._search.filtering.compiled.bounds import DeviceBounds
-from einsum_plans._search.filtering.compiled.partials import DevicePartials
+from einsum_plans._running.hardware import NUMPY_ONLY
+from einsum_plans._search.filtering import fronts
 from einsum_plans._search.filtering.frontier import Frontier
 from einsum_plans._search.filtering.levels import arrange_levels
 from einsum_plans._search.filtering.mini_buckets import compute_bounds
 from einsum_plans._search.filtering.partition import partition
-from einsum_plans._search.incumbent import Standing
+from einsum_plans._search.incumbent import Incumbent
 from einsum_plans._tables.objective import objective_of
 from einsum_plans._watch import Watch
 from tests.helpers.searches import clique_tree, optimum_of
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("jit", "seeds"), [(False, range(60)), (True, range(1, 4))])
-def test_the_frontier_is_exact_under_weak_bounds_and_tiny_memory(jit, seeds, monkeypatch):
-    monkeypatch.setattr(partials, "_FEWEST_MERGED", 2)
-    seen = Counter()
+def test_the_frontier_is_exact_under_weak_bounds_and_tiny_memory(monkeypatch):
+    monkeypatch.setattr(fronts, "_FEWEST_MERGED", 2)
+    seen, seeds = Counter(), range(60)
     for seed in seeds:
         scopes, sizes, tables = clique_tree(seed, ("small", "hard", "negative")[seed % 3], 16)
         objective = objective_of(scopes, sizes, tables)
-        standing, watch = Standing(objective), Watch()
-        costs, order = standing.costs, Planner(scopes, sizes, (), "min-fill", 0, watch).order
+        incumbent, watch = Incumbent(objective), Watch()
+        costs, order = incumbent.costs, Planner(scopes, sizes, (), "min-fill", 0, watch).order
         narrow, numbers = costs.narrowed()
-        split = partition(costs.scopes, costs.sizes, order, (1, 30)[seed % 2], watch, is_sorted=jit)
+        split = partition(costs.scopes, costs.sizes, order, (1, 30)[seed % 2], watch)
         path, memory = arrange_levels(split, costs.sizes), (1 << 30, 20_000, 6_000)[seed % 4 % 3]
-        if jit:
-            bounds = DeviceBounds(split, narrow, numbers, costs.sizes, jax.devices()[0])
-            kept = DevicePartials(bounds, split, path, 10**5, memory, watch)
-            kept.compute()
-        else:
-            bounds = compute_bounds(split, narrow, numbers, watch)
-            kept = partials.HostPartials(bounds, costs.sizes, memory, watch)
-        frontier = Frontier(kept, path, costs.slack, standing.step)
+        bounds = compute_bounds(split, narrow, numbers, NUMPY_ONLY, watch)
+        kept = fronts.Fronts(bounds, costs.sizes, memory, watch)
+        frontier = Frontier(kept, path, costs.slack, incumbent.step)
         if seed % 5:
             frontier.beam(0)
         seconds = 1e-4
         while not frontier.is_complete:
             frontier.run(seconds := 2 * seconds)
         if frontier.found is not None:
-            standing.offer(costs, costs.index(frontier.found[1]))
-        assert objective.encoded.decode(standing.upper) == optimum_of(scopes, sizes, tables)
+            incumbent.offer(costs, costs.index(frontier.found[1]))
+        assert objective.encoded.decode(incumbent.upper) == optimum_of(scopes, sizes, tables)
         seen["branches"] += any(level.branches for level in path.levels)
         seen["feasible"] += frontier.found is not None
     assert min(seen.values()) >= len(seeds) // 3

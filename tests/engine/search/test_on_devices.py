@@ -46,9 +46,9 @@ def test_every_program_of_a_search_lowers_for_cuda_without_callbacks(monkeypatch
     monkeypatch.setattr(jitted, "_compiled", recorded)
     forget_compiled()
     scopes, _, tables = tangle(0, "small", 10)
-    for method in ("filtered", "branch-and-bound"):
+    for method in ("auto", "filtered", "branch-and-bound"):
         einsum_plans.minimize(scopes, tables, method=method, jit=True)
-    assert {"_passes", "search", "exchange", "_join", "_send", "extend", "merge"} <= set(programs)
+    assert {"_passes", "search"} <= set(programs)
     for program in programs.values():
         traced = program._replace(platform="gpu").traced(jax.devices()[0])
         with exactly_on():
@@ -57,7 +57,7 @@ def test_every_program_of_a_search_lowers_for_cuda_without_callbacks(monkeypatch
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["bucket", "filtered", "branch-and-bound"])
+@pytest.mark.parametrize("method", ["bucket", "branch-and-bound"])
 def test_the_host_sees_only_progress_and_the_answer(method, monkeypatch):
     read, kind = [], type(jax.numpy.zeros(1))
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import einsum_plans
-from einsum_plans._search.incumbent import Standing
-from einsum_plans._search.simplifying.low_degree import HARMLESS, Reach, in_waves
+from einsum_plans._search.incumbent import Incumbent
+from einsum_plans._search.simplifying.low_degree import NO_WIDER, Reach, in_waves
 from einsum_plans._tables.objective import objective_of
 from einsum_plans._watch import Watch
 from tests.helpers.contractions import total_at
@@ -14,11 +14,11 @@ from tests.helpers.searches import assert_minimum, clique_tree, tangle
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("reach", [HARMLESS, Reach(200, fills=True), Reach(60, True, 60)])
+@pytest.mark.parametrize("reach", [NO_WIDER, Reach(200, fills=True), Reach(60, True, 60)])
 def test_every_assignment_of_the_rest_keeps_its_least_total(reach):
     for seed in range(25):
         scopes, sizes, tables = clique_tree(seed, "small", 6)
-        whole = Standing(objective_of(scopes, sizes, tables)).costs
+        whole = Incumbent(objective_of(scopes, sizes, tables)).costs
         rest = in_waves(whole, reach, 10**6, Watch()).costs
         least = {}
         for values in itertools.product(*map(range, sizes.values())):
@@ -54,8 +54,8 @@ def test_a_tree_takes_a_logarithmic_number_of_waves_and_no_order(monkeypatch):
     best = np.zeros((20_000, 3), int)
     for (child, parent), table in zip(scopes[::-1], tables[::-1], strict=True):
         best[parent] += (best[child][:, None] + table).min(axis=0)
-    costs = Standing(objective_of(scopes, dict.fromkeys(range(20_000), 3), tables)).costs
-    assert len(in_waves(costs, HARMLESS, 1 << 30, Watch()).costs.history) < 30
+    costs = Incumbent(objective_of(scopes, dict.fromkeys(range(20_000), 3), tables)).costs
+    assert len(in_waves(costs, NO_WIDER, 1 << 30, Watch()).costs.history) < 30
     monkeypatch.setattr("einsum_plans._orders.planner.Planner.__init__", None)
     found = einsum_plans.minimize(scopes, tables)
     assert found.value == best[0].min() == total_at(scopes, tables, found.index)

@@ -1,0 +1,83 @@
+"""What the scheduler has on record about one method: its time, its share and its present turn."""
+
+from __future__ import annotations
+
+import time
+
+from einsum_plans._plans.cost_model import SCHEDULE
+from einsum_plans._search.method import Forecast, Method, Turn
+
+
+class Account:
+    """`seconds` is the time that it has had, and `weighted` that of each turn over its share.
+
+    `pace` is how many seconds by the clock a counted one has been seen to take.
+    """
+
+    def __init__(self, method: Method):
+        self.method, self.forecast = method, Forecast(0)
+        self.turn: Turn | None = None
+        self.seconds = self.weighted = self._at_last_gain = 0.0
+        self.share = self.pace = 1.0
+        self.is_active = self.is_leader = False
+
+    @property
+    def is_gaining(self) -> bool:
+        """Whether it found a better total or bound in the recent part of its time."""
+        return self.seconds <= SCHEDULE.patience * self._at_last_gain
+
+    @property
+    def is_compiling(self) -> bool:
+        return self.turn is not None and self.turn.is_compiled and self.forecast.compiling > 0
+
+    @property
+    def quickest_proof(self) -> float:
+        own, proof = self.forecast, self.forecast.proof * self.pace
+        return min(proof, own.compiling + proof * own.share / own.threads)
+
+    @property
+    def bytes(self) -> int:
+        return self.method.held if self.turn is None else self.turn.memory
+
+    def claim(self, leaders_proof: float) -> float:
+        """The least goes first. Only the leader may start a turn that it has not yet earned.
+
+        A rival that could end the search first earns its share of the leader's time in advance.
+        """
+        if self.is_leader:
+            return self.weighted
+        credit = leaders_proof if self.method.is_complete and self.seconds else 0
+        return self.weighted + self.forecast.seconds * self.pace / self.share - credit
+
+    def refresh(self) -> bool:
+        """Ask for a forecast, unless a turn is under way. Whether it has something to do."""
+        forecast = self.forecast if self.turn else self.method.forecast()
+        self.forecast, self.is_active = forecast or self.forecast, self.is_active and bool(forecast)
+        return forecast is not None
+
+    def allot(self, share: float, is_leader: bool, now: float) -> None:
+        """One that joins starts level with the others, so time spent idle earns nothing."""
+        if not self.is_active:
+            self.weighted = max(self.weighted, now)
+        self.share, self.is_leader, self.is_active = share, is_leader, True
+
+    def begin(self, turn: Turn) -> None:
+        self.turn = turn
+
+    def advance(self, is_counted: bool) -> None:
+        """Take the turn, and charge it as counted work or by the clock."""
+        assert self.turn is not None
+        gains, start = self.method.gains, time.monotonic()
+        seconds = self.method.advance(self.turn)
+        if self.is_compiling:
+            self.pace = 1.0
+        elif not is_counted:
+            counted, seconds = seconds, time.monotonic() - start
+            self.pace = (self.pace * seconds / max(counted, seconds / 100)) ** 0.5
+        self.seconds += seconds
+        self.weighted += seconds * self.turn.threads / self.share
+        if self.method.gains > gains:
+            self._at_last_gain = self.seconds
+
+    def end(self) -> None:
+        self.turn = None

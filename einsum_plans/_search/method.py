@@ -1,0 +1,100 @@
+"""The protocol of a method of search: start from a problem, forecast, and advance for a turn.
+
+A method reports assignments and bounds to the incumbent, and knows nothing of the other methods.
+It counts its work in seconds, at the rates of the cost model, and never reads a clock.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from einsum_plans._orders.planner import Planner
+from einsum_plans._running.devices import Device, device_in_use
+from einsum_plans._running.hardware import Hardware
+from einsum_plans._search.costs import Costs
+from einsum_plans._search.incumbent import Incumbent
+from einsum_plans._watch import Watch
+
+
+class Search(NamedTuple):
+    """What every method starts from. Without a `planner`, no order has been planned yet.
+
+    A search that `is_named` runs one algorithm alone, and must repeat itself for one seed.
+    """
+
+    incumbent: Incumbent
+    hardware: Hardware
+    seed: int = 0
+    planner: Planner | None = None
+    is_named: bool = False
+
+
+class Forecast(NamedTuple):
+    """What a method expects, in counted seconds.
+
+    Its shortest useful turn takes `seconds`, and it would end the search after `proof` more.
+    Compiling would take `compiling`, which is zero once done and infinite if it cannot be, and
+    would leave this `share` of its time. It can use so many `bytes`, and so many `threads`.
+    """
+
+    seconds: float
+    proof: float = math.inf
+    compiling: float = math.inf
+    share: float = 1.0
+    bytes: float = 0
+    threads: int = 1
+
+
+class Turn(NamedTuple):
+    """What a method may use. It can expect `remaining` seconds in all before the time limit."""
+
+    seconds: float
+    remaining: float
+    memory: int
+    threads: int
+    is_compiled: bool
+    watch: Watch
+
+
+class Method(ABC):
+    """`algorithm` gets the credit for its bounds. One that `is_complete` can end any search.
+
+    `held` is the bytes that it keeps between turns. `gains` counts its better totals and bounds.
+    """
+
+    algorithm: ClassVar[str] = "filtered"
+    is_complete: ClassVar[bool] = False
+
+    def __init__(self, search: Search):
+        self.search, self.incumbent, self.hardware = search, search.incumbent, search.hardware
+        self.held = self.gains = 0
+
+    @abstractmethod
+    def forecast(self) -> Forecast | None:
+        """None if it has nothing to do for now. This is called often, and must be quick."""
+
+    @abstractmethod
+    def advance(self, turn: Turn) -> float:
+        """Work for about `turn.seconds`, and return the seconds that were counted."""
+
+    def offer(self, costs: Costs, index: np.ndarray) -> None:
+        self.gains += self.incumbent.offer(costs, index)
+
+    def prove(self, total: int) -> None:
+        self.gains += self.incumbent.prove(total, self.algorithm)
+
+    def count(self, held: int, width: int = 0, cells: int = 0, nodes: int = 0) -> None:
+        self.held = held
+        self.incumbent.count(type(self).__name__, held, width, cells, nodes)
+
+    def if_compilable(self, seconds: float, costs: Costs) -> float:
+        """A time to compile, for a forecast. XLA has no integers beyond 64 bits."""
+        return seconds if self.hardware.jit and not costs.is_wide else math.inf
+
+    def device_for(self, turn: Turn) -> Device | None:
+        """None stands for NumPy."""
+        return device_in_use(self.hardware.chosen) if turn.is_compiled else None
