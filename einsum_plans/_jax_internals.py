@@ -50,6 +50,14 @@ def compiled_for_cpu(lowered: jax.stages.Lowered, is_hurried: bool) -> jax.stage
     return lowered.compile()
 
 
+def vmapped_members(array: Any) -> int:
+    """How many arrays this one stands for under vmap; one, where that cannot be told."""
+    whole = array
+    while getattr(whole, "batch_dim", None) is not None and hasattr(whole, "val"):
+        whole = whole.val
+    return whole.size // array.size
+
+
 def is_imported() -> bool:
     """Whether JAX is ready for use. Another thread may be halfway through importing it."""
     return hasattr(sys.modules.get("jax"), "default_device")

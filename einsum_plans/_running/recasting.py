@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from einsum_plans._errors import PlanError
+from einsum_plans._jax_internals import vmapped_members
 from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._tables.numbers import Array, Numbers, as_table, check_unmasked
 
@@ -36,7 +37,7 @@ class Recast:
         self._result = _integer_type(self._arrays)
         # In a small plan it costs little that no sum can overflow on the way. A float64 holds
         # such sums exactly, and has a vectorised minimum where an int64 may not.
-        cells *= max(map(_members, self._arrays), default=1)
+        cells *= max(map(vmapped_members, self._arrays), default=1)
         is_widened = cells <= LIMITS.widened_cells and self._result.itemsize < 8
         self.numbers = Numbers(np.dtype(np.float64) if is_widened else self._result)
 
@@ -56,14 +57,6 @@ class Recast:
         if answer.dtype != self._result:
             answer = answer.clip(np.iinfo(self._result).min, np.iinfo(self._result).max)
         return answer.astype(self._result)
-
-
-def _members(array: Array) -> int:
-    """How many arrays this one stands for under vmap."""
-    whole = array
-    while getattr(whole, "batch_dim", None) is not None:
-        whole = whole.val
-    return whole.size // array.size
 
 
 def _as_array(at: int, table: Array) -> Array:

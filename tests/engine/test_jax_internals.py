@@ -65,3 +65,8 @@ def test_the_start_of_jax_is_seen_without_causing_it():
         "sys.modules[bridge.__name__] = bridge\n"
         "assert jax.devices() and has_started()"
     )
+
+
+def test_the_members_under_vmap_are_counted():
+    counts = jax.vmap(jax.vmap(internals.vmapped_members))(np.zeros((3, 5, 2)))
+    assert (counts == 15).all() and internals.vmapped_members(np.zeros(4)) == 1

@@ -53,7 +53,13 @@ def test_a_search_is_exact_and_its_bound_holds_at_any_stop(method, seed, tune):
 
 def test_branching_can_finish_for_auto(tune):
     tune(HOST, first_round_variable=1e-9)
-    tune(SCHEDULE, head_start_seconds=0, long_head_start_seconds=0, small_head_start_seconds=0, trailing_share=1e-9)
+    tune(
+        SCHEDULE,
+        head_start_seconds=0,
+        long_head_start_seconds=0,
+        small_head_start_seconds=0,
+        trailing_share=1e-9,
+    )
     problem = scopes, _, tables = tangle(0, "small", 14, (2, 3))
     found = minimize(scopes, tables, jit=False)
     assert_minimum(found, *problem)

@@ -9,7 +9,6 @@ over once it is the cheaper way on.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -25,14 +24,14 @@ from einsum_plans._search.filtering.frontier import Frontier
 from einsum_plans._search.filtering.fronts import Fronts
 from einsum_plans._search.filtering.levels import arrange_levels
 from einsum_plans._search.filtering.mini_buckets import compute_bounds
+from einsum_plans._search.filtering.ordering import Ordering
 from einsum_plans._search.filtering.partition import Partition, partition
 from einsum_plans._search.method import Forecast, Method, Search, Turn
 from einsum_plans._search.simplifying.low_degree import Reach
 from einsum_plans._search.simplifying.method import eliminated
 from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.flat import NO_VARIABLE, Flat
-from einsum_plans._tables.network import Label, eliminate_in_order
-from einsum_plans._watch import Watch
+from einsum_plans._tables.network import eliminate_in_order
 
 # These waves make tables wider, which only branching would suffer from.
 _REACH = Reach(1 << 11, fills=True)
@@ -59,8 +58,7 @@ class Filtering(Method):
 
     def __init__(self, search: Search):
         super().__init__(search)
-        self.planner, self.seconds = search.planner, 0.0
-        self._planned_bits = _bits(self.incumbent.objective.sizes)
+        self.ordering, self.seconds = Ordering(search), 0.0
         # The incumbent's problem when it was last taken over, and the form that is filtered.
         self._taken = self._costs = self.incumbent.costs
         self._looks_wide = search.planner is None and _looks_wide(self._costs.flat)
@@ -75,7 +73,7 @@ class Filtering(Method):
     def forecast(self) -> Forecast:
         variables = len(self.incumbent.costs.sizes)
         seconds = _ROUND * (_GROWTH * self._unit or HOST.first_round_variable * variables)
-        if self.planner is None:
+        if self.ordering.planner is None:
             seconds += HOST.planned_variable * variables
         return Forecast(seconds, seconds * _GROWTH ** self._rounds_after_next(), bytes=math.inf)
 
@@ -104,17 +102,11 @@ class Filtering(Method):
     def _head_start(self) -> float:
         variables = len(self._costs.sizes)
         narrow = SCHEDULE.nearly_in_reach * max(variables // 100, 1)
-        if self.planner is None or self.planner.cells < narrow:
+        if self.ordering.planner is None or self.ordering.planner.cells < narrow:
             return SCHEDULE.long_head_start_seconds
         if variables <= SCHEDULE.few_variables:
             return SCHEDULE.small_head_start_seconds
         return SCHEDULE.head_start_seconds
-
-    @property
-    def _order(self) -> list[int]:
-        assert self.planner is not None
-        number, sizes = self.incumbent.objective.number, self._costs.sizes
-        return [number[label] for label in self.planner.order if number[label] in sizes]
 
     def _begin_round(self, turn: Turn) -> float:
         """The order and the bounds."""
@@ -123,11 +115,14 @@ class Filtering(Method):
             return 0
         first = HOST.first_round_variable * max(len(self._costs.sizes), 1)
         self._unit = unit = _GROWTH * self._unit or first
-        planner = self._replanned(_ORDERING * unit * bool(self._rounds), turn.watch)
+        planner = self.ordering.replan(
+            self._costs, _ORDERING * unit * bool(self._rounds), turn.watch
+        )
         self._rounds += 1
         plain = unit * (_PLAIN if self._rounds > 1 else 1)
         if not self.search.is_named and self._eliminated(planner, plain, turn):
             return plain
+        self.ordering.choose(self._costs, unit * (self._rounds > 1), turn.watch)
         split = self._partition(turn)
         if self._frontier is None or split != self._split:
             self._compute_bounds(split, planner.width <= _WIDEST_FRONTIER, turn)
@@ -147,26 +142,13 @@ class Filtering(Method):
                 simpler = eliminated(self, simpler, _REACH, turn)
             self._costs = simpler.without_unary()
 
-    def _replanned(self, seconds: float, watch: Watch) -> Planner:
-        """A much smaller problem gets its own order; so does one with other variables."""
-        labels, sizes = list(self.incumbent.objective.sizes), self._costs.sizes
-        is_covered = self.planner is not None and len(self._order) == len(sizes)
-        self.planner = self.planner or Planner([], {}, (), "auto", self.search.seed, watch)
-        if _bits(sizes) < 0.97 * self._planned_bits or not is_covered:
-            scopes = [tuple([labels[v] for v in scope]) for scope in self._costs.scopes]
-            smaller = {labels[v]: n for v, n in sizes.items()}
-            self.planner = self.planner.for_smaller(scopes, smaller, watch)
-            self._planned_bits = _bits(sizes)
-        self.planner.improve(seconds)
-        return self.planner
-
     def _eliminated(self, planner: Planner, seconds: float, turn: Turn) -> bool:
         """Finish by plain or sliced elimination, if that is predicted to take no longer."""
         hardware, watch = self.hardware, turn.watch
         costs, affordable = self._costs.below(self.incumbent.ceiling), min(seconds, watch.remaining)
         if costs.slack <= 0 or plain_seconds(planner.cells, hardware.rates) > 2 * affordable:
             return False
-        network = eliminate_in_order(costs.scopes, costs.sizes, self._order)
+        network = eliminate_in_order(costs.scopes, costs.sizes, self.ordering.planned(costs))
         tables, numbers = costs.narrowed()
         try:
             program = leaner(fit([network], numbers.itemsize, turn.memory, watch), numbers.itemsize)
@@ -186,7 +168,7 @@ class Filtering(Method):
 
     def _partition(self, turn: Turn) -> Partition:
         """The strongest bounds that the round's time and a third of the memory allow."""
-        costs, order = self._costs.below(self.incumbent.ceiling), self._order
+        costs, order = self._costs.below(self.incumbent.ceiling), self.ordering.order
         itemsize = costs.numbers.itemsize
         cap = min(2 * self._unit / HOST.bound_byte / itemsize / max(len(order), 1), _LARGEST_CAP)
         while True:
@@ -241,10 +223,6 @@ class Filtering(Method):
         if frontier.found is not None:
             self.offer(self._costs, self._costs.index(frontier.found[1]))
         self.count(self._bound_bytes + frontier.fronts.peak_bytes, cells=frontier.take_cells())
-
-
-def _bits(sizes: Mapping[Label, int]) -> float:
-    return sum(map(math.log2, sizes.values()))
 
 
 def _looks_wide(flat: Flat) -> bool:

@@ -61,17 +61,17 @@ class SpreadFiltering(Filtering):
     _slices: _Slices | None = None
 
     def advance(self, turn: Turn) -> float:
-        if self._slices is None and self.planner and self.hardware.executor is not None:
-            is_large = self.planner.cells >= LIMITS.sending_cells
+        planner = self.ordering.planner
+        if self._slices is None and planner and self.hardware.executor is not None:
+            is_large = planner.cells >= LIMITS.sending_cells
             if is_large and self.seconds >= LIMITS.unspread_seconds:
-                self._slices = self._cut(self.planner, turn.watch)
+                self._slices = self._cut(planner, turn.watch)
         return self._round(self._slices, turn.watch) if self._slices else super().advance(turn)
 
     def _cut(self, planner: Planner, watch: Watch) -> _Slices:
         self.release()
         self._whole = costs = self.incumbent.costs
-        numbers = map(self.incumbent.objective.number.__getitem__, planner.order)
-        order: Order = "auto" if planner.is_searching else [v for v in numbers if v in costs.sizes]
+        order: Order = "auto" if planner.is_searching else self.ordering.planned(costs)
         planned = Planner(costs.scopes, costs.sizes, (), order, planner.seed, watch).order
         network = eliminate_in_order(costs.scopes, costs.sizes, planned)
         cut = shallowest_cut(network, self.hardware.workers.count)

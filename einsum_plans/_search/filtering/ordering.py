@@ -1,0 +1,94 @@
+"""The order that filtering follows, as the problem shrinks and the rounds grow.
+
+Orders of about one width can give very different bounds: on a Bayesian network, one that follows
+the arrows does far better than one that crosses them. So a few are tried, with small tables.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from random import Random
+
+from einsum_plans._orders.meter import Meter
+from einsum_plans._orders.planner import Planner
+from einsum_plans._orders.sparse import SparseGraph
+from einsum_plans._orders.sweep import swept
+from einsum_plans._plans.cost_model import HOST, SCHEDULE
+from einsum_plans._running.hardware import NUMPY_ONLY
+from einsum_plans._search.costs import Costs
+from einsum_plans._search.filtering.mini_buckets import compute_bounds
+from einsum_plans._search.filtering.partition import partition
+from einsum_plans._search.method import Search
+from einsum_plans._tables.network import Label
+from einsum_plans._watch import Watch
+
+_TRIAL_CAP = 1 << 12
+# An order is tried if the logarithm of its cells is within this factor of the least.
+_NEARLY_AS_NARROW = 1.2
+
+
+class Ordering:
+    """`order` lists variables' numbers. `planner` has the plan for plain elimination."""
+
+    def __init__(self, search: Search):
+        self._objective, self._seed = search.incumbent.objective, search.seed
+        self.planner, self.order = search.planner, list[int]()
+        self._planned_bits, self._random = _bits(self._objective.sizes), Random(int(search.seed))
+        self._has_tried = False
+
+    def planned(self, costs: Costs) -> list[int]:
+        """The planner's order, of the variables that are left."""
+        numbers = map(
+            self._objective.number.__getitem__, self.planner.order if self.planner else ()
+        )
+        return [variable for variable in numbers if variable in costs.sizes]
+
+    def replan(self, costs: Costs, seconds: float, watch: Watch) -> Planner:
+        """A much smaller problem gets its own plan; so does one with other variables."""
+        labels, sizes = list(self._objective.sizes), costs.sizes
+        is_covered = len(self.planned(costs)) == len(sizes)
+        self.planner = self.planner or Planner([], {}, (), "auto", self._seed, watch)
+        if _bits(sizes) < 0.97 * self._planned_bits or not is_covered:
+            scopes = [tuple([labels[v] for v in scope]) for scope in costs.scopes]
+            smaller = {labels[v]: n for v, n in sizes.items()}
+            self.planner = self.planner.for_smaller(scopes, smaller, watch)
+            self._planned_bits = _bits(sizes)
+        self.planner.improve(seconds)
+        return self.planner
+
+    def choose(self, costs: Costs, seconds: float, watch: Watch) -> None:
+        """The planner's order; or another with a higher bound, if there is time to try some."""
+        last, self.order = [v for v in self.order if v in costs.sizes], self.planned(costs)
+        trial = HOST.bound_table * (len(costs.flat) + len(costs.sizes))
+        is_free = self.planner is not None and self.planner.is_searching
+        if is_free and len(costs.sizes) > SCHEDULE.modest_variables and seconds > 2 * trial:
+            others = [last] * (self._has_tried and len(last) == len(self.order))
+            self.order = self._best(
+                [self.order, *others, *self._sweeps(costs, watch)], costs, watch
+            )
+            self._has_tried = True
+
+    def _sweeps(self, costs: Costs, watch: Watch) -> list[list[int]]:
+        """Of the graph as it was given, since simplifying bends a grid's diagonals."""
+        flat = self._objective.flat
+        graph = SparseGraph(flat.scope_list, flat.variables, ())
+        found = swept(graph.around, set(range(graph.count)), Meter(watch), self._random)
+        order = [variable for variable in graph.labelled(found) if variable in costs.sizes]
+        return [order, order[::-1]]
+
+    def _best(self, orders: list[list[int]], costs: Costs, watch: Watch) -> list[int]:
+        graph = SparseGraph(costs.scopes, costs.sizes, ())
+        bits = [math.log2(graph.price(graph.numbered(own), Meter(watch)).cells) for own in orders]
+        most = _NEARLY_AS_NARROW * min(bits)
+        narrow = [order for order, own in zip(orders, bits, strict=True) if own <= most]
+
+        def bound(order: list[int]) -> int:
+            split = partition(costs.scopes, costs.sizes, order, _TRIAL_CAP, watch)
+            return compute_bounds(split, *costs.narrowed(), NUMPY_ONLY, watch).least
+
+        return narrow[0] if len(narrow) == 1 else max(narrow, key=bound)
+
+
+def _bits(sizes: Mapping[Label, int]) -> float:
+    return sum(map(math.log2, sizes.values()))
