@@ -18,6 +18,8 @@ from einsum_plans._tables.numbers import Numbers
 
 # Each stack is compiled on its own, and a group's joins are stored for every node.
 _PRICES = Prices(stack=0.25, most_entries=1 << 12, is_even=True)
+# Python's integers are large, and nothing is compiled for them.
+_WIDE_PRICES = Prices(most_entries=1 << 7, is_even=True)
 # A step cannot be interrupted, so heavy nodes are taken fewer at a time.
 _LONGEST_STEP_SECONDS = 0.4
 # How many steps' worth of open nodes a pool has room for, and how many keep their messages.
@@ -49,8 +51,7 @@ class Tree:
     """
 
     def __init__(self, costs: Costs):
-        # Nothing is compiled for Python's integers, and so no padding pays.
-        layout = Layout(costs.flat, _PRICES._replace(stack=0) if costs.is_wide else _PRICES)
+        layout = Layout(costs.flat, _WIDE_PRICES if costs.is_wide else _PRICES)
         self.dtype, self.top = number_type(costs)
         # Costs are halved as they are shared out, so they are made as fine as the type allows.
         self.factor, self.variables = self.top // costs.slack, layout.variables
