@@ -86,6 +86,24 @@ class Arrays:
     def row(self, array: Array, at: Array) -> Array:
         return array[at]
 
+    def put_window(self, array: Array, window: Array, *start: Array) -> Array:
+        array[tuple(slice(at, at + n) for at, n in zip(start, window.shape, strict=False))] = window
+        return array
+
+    def put_row(self, array: Array, at: Array, row: Array) -> Array:
+        return self.put_window(array, self.xp.asarray(row, array.dtype)[None], at)
+
+    def read(self, array: Array, at: Array) -> Array:
+        """`row`, of an array that will be changed in place. That change should depend on this.
+
+        XLA copies the whole array if it cannot tell that the reading comes first.
+        """
+        return self.apart(self.row, array, at)
+
+    def apart(self, function: Callable[..., Result], *arguments: object) -> Result:
+        """Store a function's results, instead of fusing it into what reads them."""
+        return function(*arguments)
+
     def twice(self, array: Array) -> Array:
         """Two copies, side by side along the last axis."""
         both = np.empty((*array.shape[:-1], 2, array.shape[-1]), array.dtype)

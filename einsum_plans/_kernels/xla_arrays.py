@@ -114,7 +114,6 @@ class XlaArrays(Arrays):
         return array.at[index].min(entries, mode="promise_in_bounds", wrap_negative_indices=False)
 
     def apart(self, function: Callable[..., Result], *arguments: object) -> Result:
-        """Store a function's results, instead of fusing it into what reads them."""
         return lax.optimization_barrier(function(*arguments))
 
 

@@ -60,11 +60,14 @@ class HostRates:
     local_round: float = 2e-4
     block: float = 4e-5
     annealing_entry: float = 1e-8
+    # Iterated local search, which is always compiled for a CPU: that, and a step of its loops.
+    compile_moves: float = 0.8
+    move_step: float = 1e-8
 
-    # Cost shifting: a group of tables and an entry. And a table in dead-end elimination.
+    # Cost shifting: a group of tables and an entry. And an entry in dead-end elimination.
     shifting_group: float = 6e-5
     shifting_entry: float = 6e-9
-    comparison: float = 4e-5
+    comparison: float = 5e-9
 
     # Filtering: its first round for each variable, its bounds, and its frontier.
     first_round_variable: float = 1.2e-4
@@ -120,6 +123,8 @@ class DeviceRates:
     # Annealing: compiling it, and its time beside NumPy's.
     compile_annealing: float
     annealing_share: float
+    # How many assignments it cools side by side, at most.
+    replicas: int
 
 
 @dataclass(frozen=True)
@@ -193,6 +198,8 @@ class Schedule:
     # One whose time has grown by this factor since its last gain keeps this much of its share.
     patience: float = 3
     idle_share: float = 0.25
+    # A higher bound is a gain if it closes this share of the gap.
+    gaining_share: float = 0.1
     # A turn is this share of the time so far, up to so long.
     turn_share: float = 0.1
     longest_turn_seconds: float = 0.25
@@ -204,6 +211,15 @@ class Schedule:
     numpy_seconds: float = 2.0
     # A leader's forecast is doubted for this long.
     trial_seconds: float = 0.4
+    # At a stop, turns in other threads are awaited for this long.
+    grace_seconds: float = 0.3
+    # Without a memory limit, the methods together keep to this. A leader gets as much again with
+    # each span of so many seconds.
+    modest_bytes: int = 700 << 20
+    growth_seconds: float = 20
+    # Large tables may be copied so often, without a time limit or with so few for each variable.
+    table_copies: int = 8
+    sparse_tables: int = 4
     # One method may take this share of the free memory. Waves and branching need no more than so.
     memory_share: float = 0.75
     wave_bytes: int = 1 << 28
@@ -254,6 +270,7 @@ CPU = DeviceRates(
     shifting_share=0.4,
     compile_annealing=0.4,
     annealing_share=0.35,
+    replicas=16,
 )
 ACCELERATOR = DeviceRates(
     is_serial=False,
@@ -274,6 +291,7 @@ ACCELERATOR = DeviceRates(
     shifting_share=0.02,
     compile_annealing=1.0,
     annealing_share=0.02,
+    replicas=1024,
 )
 
 # Compiled work returns to the host about this often, for progress, time limits and Ctrl-C.

@@ -58,6 +58,16 @@ def device_in_use(device: Device | None) -> Device:
     return devices_to_shard(device)[0]
 
 
+def host_device() -> Device:
+    """A CPU, for loops that take one number at a time; or whatever JAX was confined to."""
+    import jax
+
+    try:
+        return jax.local_devices(backend="cpu")[0]
+    except RuntimeError:
+        return device_in_use(None)
+
+
 def likely_default() -> Device | None:
     """JAX's default device; but None, without starting JAX, where that is the first CPU."""
     if not is_imported():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 
 from einsum_plans._plans.cost_model import SCHEDULE
 from einsum_plans._search.method import Forecast, Method, Turn
@@ -19,12 +20,16 @@ class Account:
         self.turn: Turn | None = None
         self.seconds = self.weighted = self._at_last_gain = 0.0
         self.share = self.pace = 1.0
-        self.is_active = self.is_leader = False
+        self.is_active = self.is_leader = self._is_retired = False
 
     @property
     def is_gaining(self) -> bool:
         """Whether it found a better total or bound in the recent part of its time."""
         return self.seconds <= SCHEDULE.patience * self._at_last_gain
+
+    @property
+    def can_prove(self) -> bool:
+        return self.method.is_complete and not self._is_retired
 
     @property
     def is_compiling(self) -> bool:
@@ -37,7 +42,7 @@ class Account:
 
     @property
     def bytes(self) -> int:
-        return self.method.held if self.turn is None else self.turn.memory
+        return self.method.held if self.turn is None else self.forecast.needs + self.turn.memory
 
     def claim(self, leaders_proof: float) -> float:
         """The least goes first. Only the leader may start a turn that it has not yet earned.
@@ -49,11 +54,20 @@ class Account:
         credit = leaders_proof if self.method.is_complete and self.seconds else 0
         return self.weighted + self.forecast.seconds * self.pace / self.share - credit
 
-    def refresh(self) -> bool:
-        """Ask for a forecast, unless a turn is under way. Whether it has something to do."""
-        forecast = self.forecast if self.turn else self.method.forecast()
-        self.forecast, self.is_active = forecast or self.forecast, self.is_active and bool(forecast)
-        return forecast is not None
+    def refresh(self, grant: Callable[[Account], int | None]) -> bool:
+        """Ask for a forecast, unless a turn is under way. Whether it has work, and room for it."""
+        if self.turn is not None:
+            return True
+        forecast = None if self._is_retired else self.method.forecast()
+        self.forecast = forecast or self.forecast
+        is_ready = forecast is not None and grant(self) is not None
+        self.is_active &= is_ready
+        return is_ready
+
+    def retire(self) -> None:
+        """It gets no more turns, and what it held is freed."""
+        self._is_retired, self.method = True, type(self.method)(self.method.search)
+        self.method.count(0)
 
     def allot(self, share: float, is_leader: bool, now: float) -> None:
         """One that joins starts level with the others, so time spent idle earns nothing."""

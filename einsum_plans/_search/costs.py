@@ -111,10 +111,15 @@ class Costs:
         least = flat.each(np.minimum, flat.entries)
         constant = self.constant + sum(least.tolist())
         cap = max(self.ceiling - constant, 1)
-        flat = flat.having(np.minimum(flat.entries - least.repeat(flat.counts), cap))
-        if cap * 2 * (int(flat.degrees.max()) + 2) > _LARGEST_SUM:
-            flat = flat.having(flat.entries.astype(object))
-        matters = flat.each(np.maximum, flat.entries).astype(bool)
+        is_wide = self.is_wide or cap * 2 * (int(flat.degrees.max()) + 2) > _LARGEST_SUM
+        highest, counts = flat.each(np.maximum, flat.entries), flat.counts
+
+        def lower(entries: np.ndarray, tables: slice) -> np.ndarray:
+            return np.minimum(entries - least[tables].repeat(counts[tables]), cap)
+
+        if is_wide or least.any() or highest.max(initial=0) > cap:
+            flat = flat.mapped(lower, object if is_wide else np.int64)
+        matters = (highest > least).astype(bool)
         return replace(self, flat=flat.only(matters), constant=constant)
 
     def tidied(self) -> Costs:

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import math
 import threading
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +20,8 @@ import numpy as np
 from einsum_plans._search.costs import Costs
 from einsum_plans._search.scale import as_costs
 from einsum_plans._tables.objective import Objective
+
+_RUNNERS_UP = 4
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ class Incumbent:
         self.work = Work(peak_bytes=self.table_bytes)
         self._held: dict[str, int] = {}
         self._magnitude = math.inf
+        # Other good assignments, to be crossed with the best.
+        self.runners_up: deque[np.ndarray] = deque(maxlen=_RUNNERS_UP)
         self.rescale()
 
     def rescale(self) -> None:
@@ -79,6 +84,11 @@ class Incumbent:
             if self.is_proven:
                 return self.upper
             return min(self.upper, self._scale.given(0 if self._is_too_coarse else self.bound))
+
+    def snapshot(self) -> tuple[float, float, np.ndarray | None]:
+        """`upper`, `lower` and `index` at one moment."""
+        with self._lock:
+            return self.upper, self.lower, self.index
 
     def simplified(self, costs: Costs) -> None:
         self._costs = costs

@@ -13,6 +13,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from einsum_plans._orders.planner import Planner
+from einsum_plans._plans.cost_model import SCHEDULE
 from einsum_plans._running.devices import Device, device_in_use
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.costs import Costs
@@ -38,13 +39,15 @@ class Forecast(NamedTuple):
 
     Its shortest useful turn takes `seconds`, and it would end the search after `proof` more.
     Compiling would take `compiling`, which is zero once done and infinite if it cannot be, and
-    would leave this `share` of its time. It can use so many `bytes`, and so many `threads`.
+    would leave this `share` of its time; with a share of zero, it cannot run in NumPy at all.
+    It `needs` so many bytes for its copies of the tables, and can use more `bytes` and `threads`.
     """
 
     seconds: float
     proof: float = math.inf
     compiling: float = math.inf
     share: float = 1.0
+    needs: int = 0
     bytes: float = 0
     threads: int = 1
 
@@ -72,6 +75,7 @@ class Method(ABC):
     def __init__(self, search: Search):
         self.search, self.incumbent, self.hardware = search, search.incumbent, search.hardware
         self.held = self.gains = 0
+        self._closed = 0.0
 
     @abstractmethod
     def forecast(self) -> Forecast | None:
@@ -81,11 +85,19 @@ class Method(ABC):
     def advance(self, turn: Turn) -> float:
         """Work for about `turn.seconds`, and return the seconds that were counted."""
 
-    def offer(self, costs: Costs, index: np.ndarray) -> None:
-        self.gains += self.incumbent.offer(costs, index)
+    def offer(self, costs: Costs, index: np.ndarray) -> bool:
+        """Whether it is the new incumbent."""
+        is_better = self.incumbent.offer(costs, index)
+        self.gains += is_better
+        return is_better
 
     def prove(self, total: int) -> None:
-        self.gains += self.incumbent.prove(total, self.algorithm)
+        """A bound is a gain once it has closed a fair share of the gap."""
+        before, ceiling = self.incumbent.bound, self.incumbent.ceiling
+        if self.incumbent.prove(total, self.algorithm):
+            self._closed += (min(total, ceiling) - before) / max(ceiling - before, 1)
+        if self._closed >= SCHEDULE.gaining_share:
+            self.gains, self._closed = self.gains + 1, 0.0
 
     def count(self, held: int, width: int = 0, cells: int = 0, nodes: int = 0) -> None:
         self.held = held

@@ -6,12 +6,13 @@ from einsum_plans._search.branching.method import Branching
 from einsum_plans._search.filtering.method import Filtering
 from einsum_plans._search.filtering.spread import SpreadFiltering
 from einsum_plans._search.local.annealing import Annealing
+from einsum_plans._search.local.iterated import IteratedLocalSearch
 from einsum_plans._search.local.large_neighbourhoods import LargeNeighbourhoods
 from einsum_plans._search.method import Method
 from einsum_plans._search.simplifying.method import Simplifying
 
 # These also run for a moment after any other algorithm has been stopped.
-LOCAL: tuple[type[Method], ...] = (Annealing, LargeNeighbourhoods)
+LOCAL: tuple[type[Method], ...] = (Annealing, IteratedLocalSearch, LargeNeighbourhoods)
 
 METHODS_OF: dict[str, tuple[type[Method], ...]] = {
     "auto": (Simplifying, Filtering, *LOCAL, Branching),

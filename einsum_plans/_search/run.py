@@ -13,7 +13,7 @@ from einsum_plans._running.hardware import Hardware, with_less_memory
 from einsum_plans._running.spreading import argmin
 from einsum_plans._search.incumbent import Incumbent, Work
 from einsum_plans._search.method import Search
-from einsum_plans._search.methods import METHODS_OF
+from einsum_plans._search.methods import LOCAL, METHODS_OF
 from einsum_plans._search.planning import OrderRequest, first_method, plan_method, planner_for
 from einsum_plans._search.scheduler import Scheduler
 from einsum_plans._search.solution import (
@@ -44,6 +44,7 @@ class Run:
         self._running = "filtered" if method == "auto" else method
         self._work = Work()
         self._incumbent: Incumbent | None = None
+        self._scheduler: Scheduler | None = None
         self._hint: Index | None = None
 
     def solution(self, hint: Index | None) -> Solution:
@@ -56,8 +57,7 @@ class Run:
         if self._incumbent is not None and incumbent.is_proven:
             return solution_of(incumbent, incumbent.algorithm or self._running)
         method = incumbent.algorithm or self._running
-        # Local search has had its share under `auto`, unless the stop came in a first long turn.
-        if self._method != "auto" or incumbent.index is None or self._watch.elapsed < 1:
+        if self._scheduler is None or not self._scheduler.has_run(LOCAL):
             improve_after_stop(incumbent, reason, self._watch)
         found = solution_of(incumbent, method, reason)
         return found if self._incumbent else replace(found, **vars(self._work))
@@ -120,7 +120,8 @@ class Run:
         is_named = self._method != "auto"
         search = Search(incumbent, self._hardware, self._request.seed, planner, is_named)
         while True:
-            Scheduler(search, METHODS_OF[self._method], self._watch).run()
+            self._scheduler = Scheduler(search, METHODS_OF[self._method], self._watch)
+            self._scheduler.run()
             if incumbent.is_proven:
                 algorithm = self._method if is_named else incumbent.algorithm or "bucket"
                 return solution_of(incumbent, algorithm)

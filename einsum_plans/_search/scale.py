@@ -64,16 +64,24 @@ def as_costs(
 
 
 def _from_integers(given: Flat, top: int, room: int, worst: float) -> tuple[np.ndarray, Scale, int]:
-    flat = given.entries
-    allowed = flat < top
-    highs = given.each(np.maximum, np.where(allowed, flat, 0)).tolist()
-    largest = int(min(sum(highs), worst, top - 1))
-    factor = max(1, _RESOLUTION * len(highs) // max(sum(highs), len(highs), 1))
+    highs = given.mapped(lambda own, _: own * (own < top), given.entries.dtype)
+    reach = sum(highs.each(np.maximum, highs.entries).tolist())
+    del highs
+    largest = int(min(reach, worst, top - 1))
+    factor = max(1, _RESOLUTION * len(given) // max(reach, len(given), 1))
     ceiling = largest * factor + 1
-    allowed &= flat <= largest
-    flat = np.where(allowed, flat, 0).astype(np.int64 if ceiling < room else object) * factor
-    flat[~allowed] = ceiling
-    return flat, Scale(Fraction(0), Fraction(factor), factor), ceiling
+    dtype = np.int64 if ceiling < room else object
+
+    def scaled(entries: np.ndarray, _: slice) -> np.ndarray:
+        found = np.where(entries <= largest, entries, 0).astype(dtype) * factor
+        found[entries > largest] = ceiling
+        return found
+
+    return (
+        given.mapped(scaled, dtype).entries,
+        Scale(Fraction(0), Fraction(factor), factor),
+        ceiling,
+    )
 
 
 def _from_reals(given: Flat, room: int, worst: float) -> tuple[np.ndarray, Scale, int]:

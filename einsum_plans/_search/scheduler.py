@@ -19,6 +19,7 @@ from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS
 from einsum_plans._plans.dispatch import repays_compiling
 from einsum_plans._running.threads import in_background
 from einsum_plans._search.account import Account
+from einsum_plans._search.memory import Memory
 from einsum_plans._search.method import Method, Search, Turn
 from einsum_plans._watch import Watch
 
@@ -28,7 +29,7 @@ class Scheduler:
         self._search, self._watch, self._stop = search, watch, threading.Event()
         self._accounts = [Account(method(search)) for method in methods]
         self._running: dict[Future[None], Account] = {}
-        self._jax_start = HOST.jax_start
+        self._memory, self._jax_start = Memory(search, self._accounts, watch), HOST.jax_start
 
     def run(self, seconds: float = math.inf) -> None:
         """Until the search is settled, no method has work, or all have had so many seconds."""
@@ -39,8 +40,12 @@ class Scheduler:
                     return
         finally:
             self._stop.set()
-            # A compilation cannot be stopped, and is left to end by itself.
-            wait([future for future, own in self._running.items() if not own.is_compiling])
+            # A compilation or a long step cannot be stopped, and is left to end by itself.
+            ending = [future for future, own in self._running.items() if not own.is_compiling]
+            wait(ending, SCHEDULE.grace_seconds)
+
+    def has_run(self, methods: tuple[type[Method], ...]) -> bool:
+        return any(own.seconds for own in self._accounts if isinstance(own.method, methods))
 
     @property
     def _elapsed(self) -> float:
@@ -74,7 +79,7 @@ class Scheduler:
 
     def _with_shares(self) -> list[Account]:
         """The methods that have something to do, each with its share of the time."""
-        ready = [account for account in self._accounts if account.refresh()]
+        ready = [account for account in self._accounts if account.refresh(self._memory.grant)]
         horizon = min(SCHEDULE.hopeless_seconds, 2 * self._watch.remaining)
         hopeful = [account for account in ready if account.quickest_proof < horizon]
         leader = min(hopeful, key=lambda account: account.quickest_proof, default=None)
@@ -94,14 +99,19 @@ class Scheduler:
         elapsed = self._elapsed
         is_compiled = not forecast.compiling or self._should_compile(account, portion * elapsed)
         is_locked = not is_compiled and not all(turn.is_compiled for turn in others)
-        if cores <= 0 or is_locked or (search.is_named and others):
+        if (
+            cores <= 0
+            or is_locked
+            or not (is_compiled or forecast.share)
+            or (search.is_named and others)
+        ):
             return None
         self._jax_start *= not is_compiled
         seconds = min(SCHEDULE.turn_share * elapsed, SCHEDULE.longest_turn_seconds)
         return Turn(
             seconds=max(seconds / account.pace, forecast.seconds),
             remaining=portion * watch.remaining / account.pace,
-            memory=self._memory_for(account),
+            memory=self._memory.grant(account) or 0,
             threads=min(forecast.threads, cores) if is_compiled else 1,
             is_compiled=is_compiled,
             watch=watch.stopped_by(self._stop.is_set),
@@ -113,26 +123,20 @@ class Scheduler:
         work = forecast.proof * account.pace if account.is_leader else SCHEDULE.outlook * due
         if not (account.is_leader or self._search.is_named):
             # Importing JAX and tracing hold up NumPy, which ends most problems by then.
-            work *= self._watch.elapsed > SCHEDULE.numpy_seconds
+            is_urgent = not forecast.share and self._search.incumbent.index is None
+            patience = SCHEDULE.trial_seconds if is_urgent else SCHEDULE.numpy_seconds
+            work = max(work, 2 * compiling * is_urgent) * (self._watch.elapsed > patience)
         elif account.seconds < SCHEDULE.trial_seconds:
             # A forecast is high while the incumbent is poor, which the first turns often mend.
             work /= SCHEDULE.outlook
         work, jit = min(work, self._watch.remaining), self._search.hardware.jit or "auto"
         return compiling < math.inf and repays_compiling(jit, work, forecast.share, compiling)
 
-    def _memory_for(self, account: Account) -> int:
-        free = self._search.hardware.memory - self._search.incumbent.table_bytes
-        free -= sum(own.bytes for own in self._accounts if own is not account)
-        is_shared = any(own.method.is_complete for own in self._accounts if own is not account)
-        most = free * (SCHEDULE.memory_share if is_shared else 1)
-        return int(max(min(account.forecast.bytes, most), account.method.held))
-
     def _take_turn(self, account: Account) -> None:
         """A method that cannot fit its memory goes, unless no other could end the search."""
         try:
             account.advance(self._is_counted)
         except PlanTooLargeError:
-            self._accounts = [own for own in self._accounts if own is not account]
-            account.method.count(0)
-            if account.method.is_complete and not any(a.method.is_complete for a in self._accounts):
+            account.retire()
+            if account.method.is_complete and not any(own.can_prove for own in self._accounts):
                 raise

@@ -58,18 +58,17 @@ def proven(
 
 
 def solution_of(incumbent: Incumbent, method: str, reason: str | None = None) -> Solution:
-    """With a `reason` for stopping, or else proven."""
+    """With a `reason` for stopping, or else proven. A bound that has met the total is a proof."""
     objective, work = incumbent.objective, vars(incumbent.work)
-    value = objective.value(incumbent.upper)
-    index = (
-        None if value is None or incumbent.index is None else objective.labelled(incumbent.index)
-    )
-    if reason is not None:
-        bound = objective.encoded.decode(incumbent.lower)
+    upper, lower, positions = incumbent.snapshot()
+    value, bound = objective.value(upper), objective.encoded.decode(lower)
+    index = None if value is None or positions is None else objective.labelled(positions)
+    if reason is not None and lower < upper:
         return Solution("limit", value, index, bound, method, reason, **work)
-    return Solution(
-        "infeasible" if value is None else "optimal", value, index, value, method, **work
-    )
+    # Whoever runs many solves must still learn of a Ctrl-C.
+    reason = reason if reason == "interrupt" else None
+    status = "infeasible" if value is None else "optimal"
+    return Solution(status, value, index, value, method, reason, **work)
 
 
 def improve_after_stop(incumbent: Incumbent, reason: str, watch: Watch) -> None:

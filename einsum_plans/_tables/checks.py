@@ -67,9 +67,11 @@ def sizes_of(
 def checked_tables(tables: Sequence[ArrayLike], maximise: bool) -> list[np.ndarray]:
     """As `as_table` gives them. Many small tables that are so already are checked as one."""
     arrays = [table for table in tables if type(table) is np.ndarray and table.dtype in _WIDE]
-    joined = Concatenated.if_plain(arrays) if len(arrays) == len(tables) else None
+    pieces = Concatenated.if_plain(arrays) if len(arrays) == len(tables) else None
     # NaN fails both comparisons.
-    if joined and (joined.flat.max() < math.inf if maximise else joined.flat.min() > -math.inf):
+    if pieces and all(
+        own.flat.max() < math.inf if maximise else own.flat.min() > -math.inf for own in pieces
+    ):
         return arrays
     arrays = [checked_table(at, table, maximise) for at, table in enumerate(tables)]
     return [array if array.dtype.itemsize == 8 else as_table(array) for array in arrays]

@@ -12,13 +12,15 @@ an array of positions that ends in that variable's 0.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from einsum_plans._tables.network import Label, Scope
+from einsum_plans._tables.numbers import PIECE
 from einsum_plans._tables.table import Table
 
 NO_VARIABLE = -1
@@ -45,6 +47,8 @@ class Flat:
         padded = np.full((len(scopes), most), NO_VARIABLE)
         numbered = map(number.__getitem__, itertools.chain.from_iterable(scopes))
         padded[np.arange(most) >= most - arities[:, None]] = np.fromiter(numbered, np.intp)
+        if len(tables) == 1:
+            return cls(tables[0].ravel(), padded, sizes)
         return cls(np.concatenate(tables or [np.zeros(0, np.int64)], axis=None), padded, sizes)
 
     def __len__(self) -> int:
@@ -95,12 +99,19 @@ class Flat:
         ]
 
     def stacks(self) -> Iterator[tuple[slice, np.ndarray]]:
-        """Each run of tables that have one shape, with a view of it as (table, *values)."""
-        firsts = np.flatnonzero(differs(self.shapes)).tolist()
+        """Runs of tables that have one shape, each with a view of it as (table, *values)."""
+        firsts = np.flatnonzero(differs(self.shapes) | differs(self.starts // PIECE)).tolist()
         for first, stop in itertools.pairwise([*firsts, len(self)]):
             shape = self.shapes[first, self.scopes.shape[1] - self.arities[first] :]
             entries = self.entries[self.starts[first] :][: (stop - first) * self.counts[first]]
             yield slice(first, stop), entries.reshape(-1, *shape)
+
+    def mapped(self, function: Callable[[np.ndarray, slice], np.ndarray], dtype: DTypeLike) -> Flat:
+        """With `function(entries, their tables)` in their place, a piece at a time."""
+        made = np.empty(len(self.entries), dtype)
+        for tables, entries in pieces(self.counts):
+            made[entries] = function(self.entries[entries], tables)
+        return self.having(made)
 
     def each(self, reduction: np.ufunc, entries: np.ndarray) -> np.ndarray:
         """One number for each table."""
@@ -124,25 +135,29 @@ class Flat:
     def taking(self, values: np.ndarray, sizes: np.ndarray) -> Flat:
         """With new domains. `values` lists, variable by variable, the old positions in them."""
         firsts = starts_of(sizes)[self.scopes]
-        found = places(self.starts, sizes[self.scopes], self.strides, (values, firsts))
-        return Flat(self.entries[found], self.scopes, sizes)
+        views = (self.starts, sizes[self.scopes], self.strides, (values, firsts))
+        return Flat(gathered(self.entries, *views), self.scopes, sizes)
 
     def merged(self) -> Flat:
         """One table for each set of variables, without one-value axes, and sorted by shape."""
         scopes = np.where(self.shapes > 1, self.scopes, NO_VARIABLE)
         axes = np.argsort(self.shapes * len(self.sizes) + scopes, axis=1)
         axes = axes[:, -int((self.shapes > 1).sum(axis=1).max(initial=1)) :]
-        tables = np.arange(len(self))[:, None]
-        scopes, strides = scopes[tables, axes], self.strides[tables, axes]
+        rows = np.arange(len(self))[:, None]
+        scopes, strides = scopes[rows, axes], self.strides[rows, axes]
         shapes = self.sizes[scopes]
         order = np.lexsort((*scopes.T[::-1], *shapes.T[::-1]))
-        entries = self.entries[places(self.starts[order], shapes[order], strides[order])]
+        is_sorted = np.array_equal(scopes[order], self.scopes) and (np.diff(order) > 0).all()
+        views = (self.starts[order], shapes[order], strides[order])
+        entries = self.entries if is_sorted else gathered(self.entries, *views)
         is_first = differs(scopes[order])
         merged = Flat(entries, scopes[order[is_first]], self.sizes)
         if is_first.all():
             return merged
-        sums = np.zeros(merged.counts.sum(), entries.dtype)
-        np.add.at(sums, runs(merged.starts[is_first.cumsum() - 1], self.counts[order]), entries)
+        sums, counts = np.zeros(merged.counts.sum(), entries.dtype), self.counts[order]
+        targets = merged.starts[is_first.cumsum() - 1]
+        for tables, own in pieces(counts):
+            np.add.at(sums, runs(targets[tables], counts[tables]), entries[own])
         return merged.having(sums)
 
 
@@ -204,6 +219,34 @@ def places(
         positions *= strides[:, axis].repeat(cells)
         found += positions
     return found
+
+
+def gathered(
+    entries: np.ndarray,
+    firsts: np.ndarray,
+    shapes: np.ndarray,
+    strides: np.ndarray,
+    values: tuple[np.ndarray, np.ndarray] | None = None,
+) -> np.ndarray:
+    """The entries at `places`."""
+    counts = shapes.prod(axis=1)
+    found = np.empty(counts.sum(), entries.dtype)
+    for views, cells in pieces(counts):
+        own = values and (values[0], values[1][views])
+        found[cells] = entries[places(firsts[views], shapes[views], strides[views], own)]
+    return found
+
+
+def pieces(counts: np.ndarray) -> Iterator[tuple[slice, slice]]:
+    """Runs of these lengths in pieces that stay in the cache: which runs, and which entries."""
+    if (total := int(counts.sum())) <= PIECE:
+        yield slice(None), slice(None)
+        return
+    starts = starts_of(counts)
+    firsts = np.flatnonzero(differs(starts // PIECE))
+    edges = zip([*firsts.tolist(), len(counts)], [*starts[firsts].tolist(), total], strict=True)
+    for (first, start), (stop, end) in itertools.pairwise(edges):
+        yield slice(first, stop), slice(start, end)
 
 
 def first_least(costs: np.ndarray, counts: np.ndarray) -> np.ndarray:

@@ -20,6 +20,8 @@ _FLOAT_EXACT = 2**53
 _INT64_SAFE = 2**62
 # Tables below this size on average are handled as one array, since NumPy's calls would dominate.
 _SMALL = 1024
+# Large arrays are worked through in pieces of about this many entries, to keep copies small.
+PIECE = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -55,18 +57,26 @@ class Numbers:
 
 @dataclass(frozen=True)
 class Encoded:
-    """Tables recast as a minimisation in one number type, and the way back."""
+    """Tables recast as a minimisation in one number type, and the way back.
+
+    If the tables are views of one array, in their order, `entries` is that.
+    """
 
     tables: tuple[np.ndarray, ...]
     numbers: Numbers
     offset: int
     maximise: bool
+    entries: np.ndarray | None = None
 
     def stored(self, total: float) -> float:
         """A total in the caller's own units and sense, as it would be stored."""
         total = -total if self.maximise else total
         is_whole = self.numbers.top is not None and abs(total) != math.inf
         return (math.ceil(total) if is_whole else total) - self.offset
+
+    def __getstate__(self) -> dict[str, object]:
+        # Views do not survive pickling, and the entries would be sent twice.
+        return {**vars(self), "entries": None}
 
     def decode(self, total: Array) -> float:
         """A stored total in the caller's own units and sense."""
@@ -135,13 +145,13 @@ def encode(
     Whole numbers are shifted to start at zero, or with `keep_zero` only if some are negative.
     Totals beyond `worst` may come out as infinity, which often allows a narrower type.
     """
-    joined = Concatenated.if_plain(tables)
-    if not all(map(is_integral, tables if joined is None else [joined.flat])):
+    pieces = Concatenated.if_plain(tables)
+    if not all(map(is_integral, tables if pieces is None else (own.flat for own in pieces))):
         reals = [np.asarray(table, np.float64) for table in tables]
         signed = tuple([np.asarray(-table) for table in reals] if maximise else reals)
         return Encoded(signed, Numbers(np.dtype(np.float64)), 0, maximise)
-    if joined is not None:
-        return _encode_small(joined, maximise, worst, keep_zero)
+    if pieces is not None:
+        return _encode_small(pieces, maximise, worst, keep_zero)
     split = [_finite_part(table) for table in tables]
     spans = [(int(finite.min()), int(finite.max())) for finite, _ in split]
     if maximise:
@@ -166,24 +176,32 @@ def encode(
 
 
 class Concatenated:
-    """Tables laid end to end in `flat`, so that one NumPy call can treat them all."""
+    """Some tables laid end to end in `flat`, so that one NumPy call can treat them all."""
 
     def __init__(self, tables: Sequence[np.ndarray]):
-        self._shapes = [table.shape for table in tables]
-        self._sizes = [table.size for table in tables]
+        self._tables, self._sizes = tables, [table.size for table in tables]
         self._starts = [0, *itertools.accumulate(self._sizes)]
-        self.flat = np.concatenate(tables, axis=None)
+        self.size = self._starts[-1]
+
+    @property
+    def flat(self) -> np.ndarray:
+        return np.concatenate(self._tables, axis=None)
 
     @classmethod
-    def if_plain(cls, tables: Sequence[np.ndarray]) -> Concatenated | None:
+    def if_plain(cls, tables: Sequence[np.ndarray]) -> list[Concatenated] | None:
         """In the usual case of many small tables, whose numbers and sums nothing rounds."""
-        if sum([table.size for table in tables]) >= _SMALL * len(tables):
+        total = sum([table.size for table in tables])
+        if total >= _SMALL * len(tables):
             return None
-        joined = cls(tables)
-        if joined.flat.dtype.hasobject:
-            return None
-        largest = largest_finite(joined.flat.astype(np.float64, copy=False))
-        return joined if largest < min(_FLOAT_EXACT, _INT64_SAFE // len(tables)) else None
+        count, most = (
+            len(tables) * PIECE // total + 1,
+            min(_FLOAT_EXACT, _INT64_SAFE // len(tables)),
+        )
+        pieces = [cls(tables[first : first + count]) for first in range(0, len(tables), count)]
+        for flat in (piece.flat for piece in pieces):
+            if flat.dtype.hasobject or not largest_finite(flat.astype(float, copy=False)) < most:
+                return None
+        return pieces
 
     def each(self, reduction: np.ufunc, flat: np.ndarray) -> np.ndarray:
         """One number for each table."""
@@ -194,8 +212,8 @@ class Concatenated:
         return each.repeat(self._sizes)
 
     def split(self, flat: np.ndarray) -> list[np.ndarray]:
-        spans = zip(self._starts, self._starts[1:], self._shapes, strict=False)
-        return [flat[start:stop].reshape(shape) for start, stop, shape in spans]
+        spans = zip(self._starts, self._starts[1:], self._tables, strict=False)
+        return [flat[start:stop].reshape(table.shape) for start, stop, table in spans]
 
 
 def _numbers_for(highest: int, offset: int, maximise: bool, worst: float | None) -> Numbers:
@@ -207,22 +225,32 @@ def _numbers_for(highest: int, offset: int, maximise: bool, worst: float | None)
 
 
 def _encode_small(
-    joined: Concatenated, maximise: bool, worst: float | None, keep_zero: bool
+    pieces: list[Concatenated], maximise: bool, worst: float | None, keep_zero: bool
 ) -> Encoded:
-    flat = -joined.flat if maximise else joined.flat
-    forbidden = np.isinf(flat)
-    shifts = joined.each(np.minimum, flat)
-    shifts = np.where(np.isinf(shifts), 0, shifts).astype(np.int64)
-    if has_forbidden := forbidden.any():
-        flat = np.where(forbidden, joined.spread(shifts), flat)
-    flat, shifts = flat.astype(np.int64, copy=False), np.minimum(shifts, 0) if keep_zero else shifts
-    offset = int(shifts.sum())
-    kind = _numbers_for(int(joined.each(np.maximum, flat).sum()), offset, maximise, worst)
-    flat = flat - joined.spread(shifts)
-    if kind.saturates or has_forbidden:
-        kind = replace(kind, saturates=True)
-        flat = np.where(forbidden, kind.infinity, np.minimum(flat, kind.infinity))
-    return Encoded(tuple(joined.split(flat.astype(kind.dtype))), kind, offset, maximise)
+    shifts, highest, has_forbidden = [], 0, False
+    for piece in pieces:
+        flat = -piece.flat if maximise else piece.flat
+        lows, forbidden = piece.each(np.minimum, flat), np.isinf(flat)
+        lows = np.where(np.isinf(lows), 0, lows).astype(np.int64)
+        if forbidden.any():
+            flat, has_forbidden = np.where(forbidden, piece.spread(lows), flat), True
+        highest += int(piece.each(np.maximum, flat).astype(np.int64).sum())
+        shifts.append(np.minimum(lows, 0) if keep_zero else lows)
+    offset = sum(int(own.sum()) for own in shifts)
+    kind = _numbers_for(highest, offset, maximise, worst)
+    kind = replace(kind, saturates=kind.saturates or has_forbidden)
+    entries, tables, start = np.empty(sum(piece.size for piece in pieces), kind.dtype), [], 0
+    for piece, own in zip(pieces, shifts, strict=True):
+        flat = -piece.flat if maximise else piece.flat
+        stored, start = entries[start : start + piece.size], start + piece.size
+        if kind.saturates:
+            forbidden = np.isinf(flat)
+            flat = np.where(forbidden, 0, flat).astype(np.int64) - piece.spread(own)
+            stored[:] = np.where(forbidden, kind.infinity, np.minimum(flat, kind.infinity))
+        else:
+            stored[:] = flat.astype(np.int64, copy=False) - piece.spread(own)
+        tables += piece.split(stored)
+    return Encoded(tuple(tables), kind, offset, maximise, entries)
 
 
 def largest_finite(table: np.ndarray) -> float:

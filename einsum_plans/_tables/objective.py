@@ -35,8 +35,10 @@ class Objective:
     @cached_property
     def flat(self) -> Flat:
         """The encoded tables."""
-        sizes = np.array([*self.sizes.values(), 1], np.intp)
-        return Flat.of(self.scopes, self.encoded.tables, self.number, sizes)
+        sizes, entries = np.array([*self.sizes.values(), 1], np.intp), self.encoded.entries
+        return Flat.of(
+            self.scopes, self.encoded.tables if entries is None else [entries], self.number, sizes
+        )
 
     def positions(self, index: Mapping[Label, int]) -> np.ndarray:
         """An assignment as `flat` takes it. A label that it omits takes its first value."""

@@ -138,7 +138,7 @@ def encode_block(tables: Sequence[np.ndarray], maximise: bool, worst: float | No
     wider = tuple(table.astype(NARROWEST.dtype) for table in encoded.tables)
     for table in wider:
         table[table == encoded.numbers.top] = NARROWEST.top
-    return replace(encoded, tables=wider, numbers=NARROWEST)
+    return replace(encoded, tables=wider, numbers=NARROWEST, entries=None)
 
 
 def compile_seconds(program: Program, rates: DeviceRates) -> float:

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from einsum_plans._running.threads import in_background
-from einsum_plans._search.branching.dives import Dive, Report
+from einsum_plans._search.branching.dives import Aim, Dive, Report
 from einsum_plans._search.branching.nodes import Nodes
 from einsum_plans._search.branching.tree import Tree
 
@@ -82,10 +82,9 @@ class BestFirst:
             self.open.add(dive.give(dive.open_places(most)))
         self.dives = self.dives if dives is None else dives
 
-    def advance(
-        self, steps: int, most: int, gain: int, raises_bound: bool, threads: int
-    ) -> list[Report]:
+    def advance(self, steps: int, aim: Aim, raises_bound: bool, threads: int) -> list[Report]:
         """One span of every dive that has nodes, or can get some."""
+        most = aim.most
         if not raises_bound:
             self._park = self._top
         elif len(self.open) and (self._park == self._top or self.lower(most) > self._park):
@@ -93,7 +92,7 @@ class BestFirst:
             self._park = int(np.partition(self.open.bounds, rank)[rank])
         busy = [dive for dive in self.dives if self._is_supplied(dive, most)]
         # A short span lets the idle ones join in soon.
-        limits = (steps if len(busy) == len(self.dives) else min(steps, 4), most, self._park, gain)
+        limits = (steps if len(busy) == len(self.dives) else min(steps, 4), aim, self._park)
         reports: list[Report] = []
         for first in range(0, len(busy), threads):
             beside = [in_background(dive.run, *limits) for dive in busy[first + 1 :][: threads - 1]]

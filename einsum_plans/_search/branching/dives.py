@@ -14,12 +14,21 @@ from einsum_plans._search.branching.tree import Room, Tree
 from einsum_plans._search.mplp import Beliefs
 
 
+class Aim(NamedTuple):
+    """Totals up to `most` matter, and after a find only those `gain` lower. See `Limits`."""
+
+    most: int
+    gain: int
+    boosts: np.ndarray
+
+
 class Report(NamedTuple):
-    """The least total found (or `top`), its values, the nodes bounded, and those handed back."""
+    """The least total found (or `top`) with its values, as in a `Tally`; and nodes handed back."""
 
     found: int
     best: np.ndarray
     evaluated: float
+    failures: np.ndarray
     nodes: Nodes
 
 
@@ -33,7 +42,7 @@ class Dive:
         rows[0][-1] = root.values[:, 0]
         nodes = (tree.blank(room.capacity), tree.blank(room.capacity))
         pool = Pool(*nodes, Beliefs(rows[0], tuple(rows[1:])), *self._emptied(0))
-        examples = (pool, self._limits(0, 0, 0, 0, False))
+        examples = (pool, self._limits(0, Aim(0, 0, tree.even_boosts), 0, False))
         self._run = Loop(search, (room.static,), tree.problem, examples, device, is_hurried=True)
         self._pool, self.bounds = self._run.put(pool), pool.nodes.bounds[:0]
         # Whether a sample has left out any node.
@@ -47,9 +56,9 @@ class Dive:
         self._pool = self._pool._replace(nodes=stack, owners=owners, tally=tally)
         self.bounds = nodes.bounds
 
-    def run(self, steps: int, most: int, park: int, gain: int, is_sample: bool = False) -> Report:
-        """See `Limits`. It hands back the nodes that it parked."""
-        pool = self._run(self._pool, self._limits(steps, most, park, gain, is_sample))
+    def run(self, steps: int, aim: Aim, park: int, is_sample: bool = False) -> Report:
+        """It hands back the nodes whose bounds are above `park`."""
+        pool = self._run(self._pool, self._limits(steps, aim, park, is_sample))
         tally, bounds = self._run.get((pool.tally, pool.nodes.bounds))
         if tally.has_overflowed:
             raise PlanTooLargeError(
@@ -59,7 +68,7 @@ class Dive:
         self._pool = pool._replace(tally=tally._replace(parked=np.int32(0)))
         self.bounds, self.is_thinned = bounds[: tally.size], tally.weight > 1
         parked = parked.at(np.arange(tally.parked))
-        return Report(int(tally.found), tally.best, float(tally.evaluated), parked)
+        return Report(int(tally.found), tally.best, float(tally.evaluated), tally.failures, parked)
 
     def give(self, places: np.ndarray) -> Nodes:
         """Hand over some nodes. They stay as dead ones, so that the others keep their messages."""
@@ -80,12 +89,14 @@ class Dive:
             parked=np.int32(0),
             found=np.asarray(self.tree.top, self.tree.dtype),
             best=np.zeros(len(self.tree.variables), np.int32),
+            failures=np.zeros(len(self.tree.variables), np.int32),
             evaluated=np.float32(0),
             weight=np.float32(1),
             has_overflowed=np.False_,
         )
         return np.full(self.room.ring, -1, np.int32), tally
 
-    def _limits(self, steps: int, most: int, park: int, gain: int, is_sample: bool) -> Limits:
-        totals = np.array([min(own, self.tree.top) for own in (most, park, gain)], self.tree.dtype)
-        return Limits(np.int32(steps), totals[0], totals[1], totals[2], np.bool_(is_sample))
+    def _limits(self, steps: int, aim: Aim, park: int, is_sample: bool) -> Limits:
+        totals = [min(total, self.tree.top) for total in (aim.most, park, aim.gain)]
+        most, parked, gain = (np.asarray(total, self.tree.dtype) for total in totals)
+        return Limits(np.int32(steps), most, parked, gain, np.bool_(is_sample), aim.boosts)

@@ -61,6 +61,7 @@ class Nodes(NamedTuple):
 class Tally(NamedTuple):
     """What the host reads. `best` is (variable,), and costs `found` if that is below `top`.
 
+    `failures` is (variable,), and counts the children of its splits that were dropped at once.
     The others are scalars. The pool has `size` nodes on its stack, and has `parked` so many.
     `evaluated` counts the nodes of one call; when sampling, each stands for `weight` of them.
     """
@@ -69,6 +70,7 @@ class Tally(NamedTuple):
     parked: Array
     found: Array
     best: Array
+    failures: Array
     evaluated: Array
     weight: Array
     has_overflowed: Array
@@ -106,6 +108,7 @@ class Limits(NamedTuple):
 
     Those above `park` are parked. After a total is found, only one that is at least `gain` lower
     matters. A sample keeps a fair share of the open nodes, so as to estimate how many there are.
+    `boosts` is (variable,), for the choice of splits.
     """
 
     steps: Array
@@ -113,6 +116,7 @@ class Limits(NamedTuple):
     park: Array
     gain: Array
     is_sample: Array
+    boosts: Array
 
 
 def search(arrays: Arrays, static: Static, problem: Problem, pool: Pool, limits: Limits) -> Pool:
@@ -124,7 +128,8 @@ def search(arrays: Arrays, static: Static, problem: Problem, pool: Pool, limits:
     def turn(state: tuple[Array, Pool]) -> tuple[Array, Pool]:
         return state[0] - 1, _step(arrays, static, problem, state[1], limits)
 
-    pool = pool._replace(tally=pool.tally._replace(evaluated=np.float32(0)))
+    failures = arrays.xp.zeros_like(pool.tally.failures)
+    pool = pool._replace(tally=pool.tally._replace(evaluated=np.float32(0), failures=failures))
     return arrays.repeat_while(goes_on, turn, (limits.steps, pool))[1]
 
 
@@ -133,16 +138,19 @@ def _step(arrays: Arrays, static: Static, problem: Problem, pool: Pool, limits: 
 
     free = len(pool.nodes.bounds) - static.reserve - tally.size
     taken = xp.minimum(xp.minimum(tally.size, static.lanes // 2), xp.maximum(free, 1))
-    beliefs, bounds = _children(arrays, static, pool, taken)
+    beliefs, bounds, is_split = _children(arrays, static, pool, taken)
     most = _most(arrays, tally.found, limits, top)
+    is_split &= bounds <= most
     beliefs, bounds = _tightened(arrays, static, problem, beliefs, bounds, most)
     by_variable = beliefs.values.reshape(*pool.nodes.live.shape[1:], -1)
     tally = _with_best(arrays, static, problem, tally, by_variable)
     live = by_variable < top
-    splits, can_split = choose_splits(arrays, problem.neighbours, live)
+    splits, can_split = choose_splits(arrays, problem.neighbours, limits.boosts, live)
     is_open = can_split & (bounds <= _most(arrays, tally.found, limits, top))
     evaluated = tally.evaluated + 2 * tally.weight * taken.astype(np.float32)
-    pool = pool._replace(tally=tally._replace(size=tally.size - taken, evaluated=evaluated))
+    failures = tally.failures + (is_split & ~is_open).sum(axis=1, dtype=np.int32)
+    tally = tally._replace(size=tally.size - taken, evaluated=evaluated, failures=failures)
+    pool = pool._replace(tally=tally)
     children, is_parked = Nodes(live, splits, bounds), is_open & (bounds > limits.park)
     pool = _parked(arrays, pool, children, is_parked)
     return _pushed(arrays, static, pool, children, beliefs, is_open & ~is_parked, limits.is_sample)
@@ -175,8 +183,13 @@ def _most(arrays: Arrays, found: Array, limits: Limits, top: int) -> Array:
     return arrays.where(found < top, cheaper, limits.most)
 
 
-def _children(arrays: Arrays, static: Static, pool: Pool, taken: Array) -> tuple[Beliefs, Array]:
-    """Both children of the top nodes, with a last axis of nodes. Lanes left over are dead."""
+def _children(
+    arrays: Arrays, static: Static, pool: Pool, taken: Array
+) -> tuple[Beliefs, Array, Array]:
+    """Both children of the top nodes, their bounds, and which variable each has split.
+
+    The last axis is of nodes. Lanes left over are dead.
+    """
     xp, ring = arrays.xp, len(pool.owners)
     lane = xp.arange(static.lanes // 2 if arrays.is_compiled else taken, dtype=np.int32)
     places = xp.maximum(pool.tally.size - 1 - lane, 0)
@@ -191,11 +204,11 @@ def _children(arrays: Arrays, static: Static, pool: Pool, taken: Array) -> tuple
     messages = tuple(twice(array, slots) for array in pool.saved.messages)
     variables, positions, lanes = (xp.arange(n, dtype=np.int32) for n in live.shape)
     is_dropped = (positions[:, None] < threshold) == (lanes < len(lane))
-    live = live & ~((variables[:, None] == variable)[:, None] & is_dropped)
+    is_split = variables[:, None] == variable
+    live = live & ~(is_split[:, None] & is_dropped)
     bounds = arrays.where(xp.concatenate([lane, lane]) < taken, bounds, static.top)
-    return Beliefs(
-        _killed(arrays, values, ~live.reshape(values.shape), static.top), messages
-    ), bounds
+    values = _killed(arrays, values, ~live.reshape(values.shape), static.top)
+    return Beliefs(values, messages), bounds, is_split
 
 
 def _with_best(

@@ -13,7 +13,7 @@ from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._running.devices import device_in_use
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.branching.best_first import OpenList
-from einsum_plans._search.branching.dives import Dive, Report
+from einsum_plans._search.branching.dives import Aim, Dive, Report
 from einsum_plans._search.branching.nodes import Nodes
 from einsum_plans._search.branching.tree import Tree
 from einsum_plans._watch import Watch
@@ -26,16 +26,14 @@ _MOST_NODES = 1 << 11
 class _Task(NamedTuple):
     number: int
     nodes: Nodes
-    most: int
-    gain: int
+    aim: Aim
     seconds: float
 
 
 def dive_on_workers(
     tree: Tree,
     waiting: OpenList,
-    most: Callable[[], int],
-    gain: int,
+    aim: Callable[[], Aim],
     hardware: Hardware,
     watch: Watch,
 ) -> Iterator[Report]:
@@ -47,11 +45,11 @@ def dive_on_workers(
             # While nodes are few, they come back soon to be shared out again.
             is_few = len(waiting) < 8 * workers.count
             count = min(-(-len(waiting) // max(workers.count - len(out), 1)), _MOST_NODES)
-            if not len((nodes := waiting.take(count, most())).bounds):
+            if not len((nodes := waiting.take(count, aim().most)).bounds):
                 return
             out[number] = nodes
             seconds = _FIRST_TASK_SECONDS if is_few else LIMITS.task_seconds
-            yield _Task(number, nodes, most(), gain, seconds)
+            yield _Task(number, nodes, aim(), seconds)
 
     try:
         for task, report in workers.run(_dive, (tree, hardware.for_worker()), tasks(), watch, 0):
@@ -70,6 +68,6 @@ def _dive(shared: tuple[Tree, Hardware], task: _Task) -> Report:
     room = tree.room(rates, hardware.memory, rates.lanes)
     dive = Dive(tree, room, device_in_use(hardware.chosen) if is_compiled else None)
     dive.load(task.nodes.at(slice(-room.free, None)))
-    report = dive.run(max(int(task.seconds / room.step_seconds), 4), task.most, tree.top, task.gain)
-    left = [task.nodes.at(slice(-room.free)), dive.give(dive.open_places(task.most))]
+    report = dive.run(max(int(task.seconds / room.step_seconds), 4), task.aim, tree.top)
+    left = [task.nodes.at(slice(-room.free)), dive.give(dive.open_places(task.aim.most))]
     return report._replace(nodes=Nodes.joined(left))

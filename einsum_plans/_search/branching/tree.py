@@ -58,6 +58,7 @@ class Tree:
         numbers = stacked(layout, costs, self.factor)
         self.problem = Problem(layout.stacks, neighbours_in(layout, costs), numbers)
         self._live = (numbers.unary < self.top).reshape(len(self.variables), -1)
+        self.even_boosts = np.ones(len(self.variables), np.float32)
         self.arity = max([2, *(tables.ndim - 1 for tables in numbers.tables)])
         # The entries that one pass joins for one node, and those of its beliefs and messages.
         self.cells = sum(tables.size * (2 * tables.ndim - 3) for tables in numbers.tables)

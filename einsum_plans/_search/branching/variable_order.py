@@ -1,7 +1,9 @@
 """Which variable a node splits: the one with the least ratio of domain size to weighted degree.
 
 A variable's weighted degree adds up its tables toward undecided neighbours, each by how much its
-entries vary. The variable's range of live values is then cut in half.
+entries vary. It is multiplied by a boost, which grows with the failures of the variable's earlier
+splits, as in dom/wdeg (Boussemart and others, 2004).
+The variable's range of live values is then cut in half.
 """
 
 from __future__ import annotations
@@ -55,10 +57,17 @@ def neighbours_in(layout: Layout, costs: Costs) -> Neighbours:
     return Neighbours(listed, (kept * scales[:, None]).astype(np.int16))
 
 
-def choose_splits(arrays: Arrays, neighbours: Neighbours, live: Array) -> tuple[Array, Array]:
+def boosts_from(failures: np.ndarray) -> np.ndarray:
+    boosts = 1 + failures / (failures.mean() or 1)
+    return (boosts / boosts.max()).astype(np.float32)
+
+
+def choose_splits(
+    arrays: Arrays, neighbours: Neighbours, boosts: Array, live: Array
+) -> tuple[Array, Array]:
     """Each node's variable and threshold, and whether it has any undecided variable.
 
-    `live` is (variable, value, node).
+    `live` is (variable, value, node), and `boosts` is (variable,), at most one.
     """
     xp, size = arrays.xp, live.shape[1]
     small = np.int16 if size < 2**14 else np.int32
@@ -67,7 +76,11 @@ def choose_splits(arrays: Arrays, neighbours: Neighbours, live: Array) -> tuple[
     ties = (
         arrays.take(is_free.astype(np.int16), neighbours.variables) * neighbours.weights[..., None]
     )
-    scores = ties.sum(axis=1, dtype=np.int16).astype(np.float32) / xp.maximum(counts, 1)
+    scores = (
+        ties.sum(axis=1, dtype=np.int16).astype(np.float32)
+        * boosts[:, None]
+        / xp.maximum(counts, 1)
+    )
     variable = arrays.argmin(arrays.where(is_free, -scores.astype(np.int16), 1), 0)
     is_chosen = xp.arange(len(live), dtype=np.int32)[:, None] == variable
     own, positions = (live & is_chosen[:, None]).any(axis=0), xp.arange(size, dtype=small)[:, None]

@@ -48,6 +48,7 @@ _PLAIN = 5
 _LARGEST_CAP = 1 << 27
 # No frontier this wide ever ends, and its levels alone would fill the memory.
 _WIDEST_FRONTIER = 400
+_COPIES = 4
 _MOST_FRONT_BYTES = 1 << 31
 
 
@@ -71,11 +72,16 @@ class Filtering(Method):
         self._unit = 0.0
 
     def forecast(self) -> Forecast:
-        variables = len(self.incumbent.costs.sizes)
+        costs = self.incumbent.costs
+        variables = len(costs.sizes)
         seconds = _ROUND * (_GROWTH * self._unit or HOST.first_round_variable * variables)
         if self.ordering.planner is None:
             seconds += HOST.planned_variable * variables
-        return Forecast(seconds, seconds * _GROWTH ** self._rounds_after_next(), bytes=math.inf)
+        proof, needs = (
+            seconds * _GROWTH ** self._rounds_after_next(),
+            _COPIES * costs.flat.entries.nbytes,
+        )
+        return Forecast(seconds, proof, needs=needs, bytes=math.inf)
 
     def advance(self, turn: Turn) -> float:
         turn.watch.begin("filtering")

@@ -5,19 +5,23 @@ exp(-cost / temperature). The temperature falls from pass to pass, and ends at z
 are drawn about 3 to 1 at a temperature of 1, and 150 to 1 at 0.2. The invariant is that a block's
 variables share no table, so at zero no step raises the total.
 
+It finds its own temperatures, from how much each variable's second-best value costs more than its
+best at a local optimum. A run cools geometrically from the larger of those gaps to the smaller.
+
 It works in single precision, with a penalty for what is forbidden. That is safe, because whatever
-it finds is scored again exactly. A small problem runs several chains side by side.
+it finds is scored again exactly. Replicas run side by side, each on a scale of its own.
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from einsum_plans._kernels.arrays import Arrays
-from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS
+from einsum_plans._plans.cost_model import CPU, HOST, SCHEDULE, SPAN_SECONDS, DeviceRates
 from einsum_plans._running.devices import Device
 from einsum_plans._running.loops import Loop
 from einsum_plans._search.costs import Costs
@@ -28,10 +32,15 @@ from einsum_plans._search.method import Forecast, Method, Search, Turn
 from einsum_plans._tables.numbers import Array
 from einsum_plans._watch import Watch
 
-# In units of a typical entry, times the root of the mean degree.
-_HOT, _COLD = 0.2, 0.03
+# The first and the last temperature, each as a quantile of the gaps and a share of that.
+_HOT, _COLD = (0.8, 0.5), (0.1, 0.25)
+# The mildest replica starts at this share of the first temperature.
+_MILDEST = 0.4
+_LEAST_GAP = 1e-6
+_GAP_BLOCKS = 64
+# Under XLA, there are as many replicas as allow a pass in this time.
+_PASS_SECONDS = 5e-4
 _QUENCHING_PASSES = 2
-_MOST_CHAINS = 16
 # Noise is read from one pool, at a place that changes with every step.
 _NOISE_PLACES = 1 << 12
 _LARGEST_ENTRY = 1e5
@@ -46,39 +55,72 @@ class _Landscape(NamedTuple):
 
 
 class _Cooling(NamedTuple):
-    """The passes from `first` up to `stop`, of a run that cools for `length` of them."""
+    """The passes from `first` up to `stop`, of a run that cools for `length` of them.
+
+    `hot` and `cold` are (replica,), the logarithms of its temperatures.
+    """
 
     first: Array
     stop: Array
     length: Array
     hot: Array
+    cold: Array
     seed: Array
 
 
-class _Chains:
-    """Several assignments that cool side by side. `pass_seconds` is one pass of all, in NumPy."""
+class _Replicas:
+    """Assignments that cool side by side. `pass_seconds` is the time of one pass of them all."""
 
     def __init__(self, costs: Costs, random: Draws, watch: Watch):
         self.costs, self._random, flat = costs, random, costs.flat
-        blocks = in_blocks(flat, Layout(flat), random, watch)
-        self._values, (count, ends) = int(blocks.sizes.max()), blocks.seats.shape
-        block_seconds = HOST.annealing_entry * ends * self._values
-        self._count = max(1, min(int(HOST.block / block_seconds), _MOST_CHAINS))
-        self.pass_seconds = count * (HOST.block + self._count * block_seconds)
-        draws = blocks.sizes.shape[1] * self._values * self._count + _NOISE_PLACES
-        noise = -np.log(-np.log(random.uniforms(draws))).astype(np.float32)
-        self._landscape = _Landscape(_penalised(costs), blocks, noise)
-        self._hot = np.float32(_HOT * math.sqrt(flat.degrees.sum() / len(costs.sizes)))
+        self._blocks, self._entries = (
+            in_blocks(flat, Layout(flat), random, watch),
+            _penalised(costs),
+        )
+        self._values = int(self._blocks.sizes.max())
+        self._hot = self._cold = 0.0
+        self.move_to(None, CPU)
         self.start(costs.cheapest_values(), 0)
-        self.move_to(None)
 
-    def move_to(self, device: Device | None) -> None:
-        examples = (self._index, self._cooling(0))
-        self.run = Loop(_passes, (self._values,), self._landscape, examples, device)
+    def move_to(self, device: Device | None, rates: DeviceRates) -> None:
+        """This ends the present run."""
+        count, ends = self._blocks.seats.shape
+        each = HOST.annealing_entry * ends * self._values
+        if device is None:
+            self._count = max(1, min(int(HOST.block / each), rates.replicas))
+            self.pass_seconds = count * (HOST.block + self._count * each)
+        else:
+            each *= count * rates.annealing_share
+            self._count = max(1, min(int(_PASS_SECONDS / each), rates.replicas))
+            self.pass_seconds = count * rates.loop_step + self._count * each
+        draws = self._blocks.sizes.shape[1] * self._values * self._count + _NOISE_PLACES
+        noise = -np.log(-np.log(self._random.uniforms(draws))).astype(np.float32)
+        self.start(np.zeros(len(self.costs.flat.sizes)), 0)
+        landscape, examples = (
+            _Landscape(self._entries, self._blocks, noise),
+            (self._index, self._cooling(0)),
+        )
+        self.run = Loop(_passes, (self._values,), landscape, examples, device)
+
+    def find_temperatures(self, index: np.ndarray) -> None:
+        """From a local optimum."""
+        gaps = []
+        for block in itertools.islice(zip(*self._blocks, strict=True), _GAP_BLOCKS):
+            own = _local_costs(
+                Arrays(), self._values, self._entries, Blocks(*block), index[:, None]
+            )
+            gaps.append(np.diff(np.sort(own[..., 0], axis=1)[:, :2], axis=1))
+        found = np.concatenate(gaps, axis=None)
+        found = found[np.isfinite(found) & (found > _LEAST_GAP)]
+        self._hot, self._cold = (
+            math.log(share * np.quantile(found, at)) if len(found) else 0.0
+            for at, share in (_HOT, _COLD)
+        )
 
     def start(self, index: np.ndarray, length: int) -> None:
         self._index = index.astype(np.int32)[:, None].repeat(self._count, axis=1)
         self._length, self._done, self._seed = length, 0, self._random.randrange(1 << 20)
+        self._scales = math.log(_MILDEST) * self._random.uniforms(self._count)
 
     def cool(self, passes: int, most: float = math.inf) -> np.ndarray | None:
         """So many passes, of `most` that are still to come. At the end, the best assignment."""
@@ -91,51 +133,66 @@ class _Chains:
 
     def _cooling(self, stop: int) -> _Cooling:
         first, stop, length, seed = np.array([self._done, stop, self._length, self._seed], np.int32)
-        return _Cooling(first, stop, length, self._hot, seed)
+        hot = (self._hot + self._scales).astype(np.float32)
+        return _Cooling(first, stop, length, hot, np.minimum(hot, np.float32(self._cold)), seed)
 
 
 class Annealing(Method):
-    """Its first run only descends. Each later one is as long as all before it together."""
+    """Its first run only descends. Each later one is half as long as all before it together."""
 
     def __init__(self, search: Search):
         super().__init__(search)
-        self._chains: _Chains | None = None
+        self._replicas: _Replicas | None = None
+        self._last = np.zeros(0, np.intp)
         self._seconds = 0.0
 
-    def forecast(self) -> Forecast:
+    def forecast(self) -> Forecast | None:
         costs, rates = self.incumbent.costs, self.hardware.rates
-        is_compiled = self._chains is not None and self._chains.run.device is not None
-        compiling = 0 if is_compiled else self.if_compilable(rates.compile_annealing, costs)
+        if self._replicas is not None and self._replicas.run.device is not None:
+            return Forecast(SCHEDULE.first_local_seconds, compiling=0)
         least = HOST.annealing_entry * len(costs.flat.entries) + SCHEDULE.first_local_seconds / 2
-        return Forecast(least, compiling=compiling, share=rates.annealing_share)
+        compiling = self.if_compilable(rates.compile_annealing, costs)
+        needs = 2 * costs.flat.entries.nbytes
+        return Forecast(least, math.inf, compiling, rates.annealing_share, needs)
 
     def advance(self, turn: Turn) -> float:
         turn.watch.begin("annealing")
-        if self._chains is None:
-            self._chains = _Chains(self.incumbent.costs, Draws(int(self.search.seed)), turn.watch)
-        chains, start = self._chains, self._seconds
-        if turn.is_compiled and chains.run.device is None:
-            chains.move_to(self.device_for(turn))
-        each = chains.pass_seconds * (
-            self.hardware.rates.annealing_share if turn.is_compiled else 1
-        )
+        replicas, start = self._replicas or self._descend(turn), self._seconds
+        if turn.is_compiled and replicas.run.device is None:
+            replicas.move_to(self.device_for(turn), self.hardware.rates)
+            replicas.start(self._last, int(self._seconds / 2 / replicas.pass_seconds))
+        each = replicas.pass_seconds
         passes = max(int(min(turn.seconds, SPAN_SECONDS) / 2 / each), _QUENCHING_PASSES)
-        while self._seconds - start < turn.seconds:
+        while self._seconds - start < turn.seconds and not self.incumbent.is_settled:
             # Stopped while it is hot, a run would be worth nothing.
-            found = chains.cool(passes, max(turn.remaining / 2 / each, 0))
+            found = replicas.cool(passes, max(turn.remaining / 2 / each, 0))
             self._seconds += passes * each
             if found is not None:
-                self.offer(chains.costs, found)
-                chains.start(found, int(self._seconds / each))
+                if not self.offer(replicas.costs, found):
+                    self.incumbent.runners_up.append(replicas.costs.original(found))
+                self._last = found
+                replicas.start(found, int(self._seconds / 2 / each))
             turn.watch.tick()
         return self._seconds - start
+
+    def _descend(self, turn: Turn) -> _Replicas:
+        costs = self.incumbent.costs
+        replicas = _Replicas(costs, Draws(int(self.search.seed)), turn.watch)
+        self.count(costs.flat.entries.nbytes // 2)
+        found = replicas.cool(_QUENCHING_PASSES)
+        assert found is not None
+        self.offer(costs, found)
+        replicas.find_temperatures(found)
+        replicas.start(found, int(turn.seconds / replicas.pass_seconds))
+        self._replicas, self._last = replicas, found
+        return replicas
 
 
 def descended(costs: Costs, seed: int, watch: Watch) -> np.ndarray:
     """From the values that look best on their own, down to a local optimum or nearly."""
     if not len(costs.flat) or costs.slack <= 0:
         return costs.index({})
-    found = _Chains(costs, Draws(int(seed)), watch).cool(_QUENCHING_PASSES)
+    found = _Replicas(costs, Draws(int(seed)), watch).cool(_QUENCHING_PASSES)
     assert found is not None
     return min(found, costs.cheapest_values(), key=costs.total)
 
@@ -156,25 +213,27 @@ def _penalised(costs: Costs) -> np.ndarray:
 def _passes(
     arrays: Arrays, values: int, landscape: _Landscape, index: Array, cooling: _Cooling
 ) -> Array:
-    """`index` is (variable, chain)."""
+    """`index` is (variable, replica)."""
     xp, count = arrays.xp, len(landscape.blocks.variables)
 
     def step(number: Array, index: Array) -> Array:
         turn = cooling.first + number // count
         left = (cooling.length - turn).astype(np.float32) / xp.maximum(cooling.length, 1)
-        share = arrays.where(left > 0, left + (1 - left) * (_COLD / _HOT), 0).astype(np.float32)
+        heat = xp.exp(cooling.cold + xp.maximum(left, 0) * (cooling.hot - cooling.cold)) * (
+            left > 0
+        )
         block = Blocks(*(arrays.row(array, number % count) for array in landscape.blocks))
         costs = _local_costs(arrays, values, landscape.entries, block, index)
         mixed = (turn % _NOISE_PLACES * 1021 + number % count * 331 + cooling.seed) % _NOISE_PLACES
         noise = arrays.window(landscape.noise, mixed, costs.size).reshape(costs.shape)
-        chosen = arrays.argmin(costs - cooling.hot * share * noise, 1)
+        chosen = arrays.argmin(costs - heat.astype(np.float32) * noise, 1)
         return arrays.add_at(index, block.variables, chosen - arrays.take(index, block.variables))
 
     return arrays.repeat((cooling.stop - cooling.first) * count, step, index)
 
 
 def _local_costs(arrays: Arrays, values: int, entries: Array, block: Blocks, index: Array) -> Array:
-    """What each value of each variable of a block would cost, in each chain."""
+    """What each value of each variable of a block would cost, in each replica."""
     xp = arrays.xp
     moved = (arrays.take(index, block.others) * block.strides[..., None]).sum(1, dtype=np.int32)
     positions = xp.arange(values, dtype=np.int32)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from einsum_plans._search.costs import GONE, Costs, Step
-from einsum_plans._tables.flat import NO_VARIABLE, Flat, places, runs, starts_of
+from einsum_plans._tables.flat import NO_VARIABLE, Flat, gathered, runs, starts_of
 from einsum_plans._watch import Watch
 
 
@@ -79,5 +79,5 @@ def _entries_by_host(
         dropped = runs(firsts[both, later], shapes[both, later])
         offsets[runs(firsts[both, earlier], shapes[both, later])] += offsets[dropped]
         offsets[dropped], shapes[both, later], scopes[both, later] = 0, 1, NO_VARIABLE
-    found = places(flat.starts, shapes, np.ones_like(shapes), (offsets, firsts))
-    return flat.entries[found], scopes
+    views = (flat.starts, shapes, np.ones_like(shapes), (offsets, firsts))
+    return gathered(flat.entries, *views), scopes

@@ -14,14 +14,18 @@ from einsum_plans._plans.cost_model import HOST, LIMITS, SCHEDULE
 from einsum_plans._search.costs import Costs
 from einsum_plans._search.layout import Layout
 from einsum_plans._search.method import Forecast, Method, Search, Turn
+from einsum_plans._search.simplifying.cliques import with_cliques_merged
 from einsum_plans._search.simplifying.cost_shifting import PRICES, pass_seconds, shift_costs
-from einsum_plans._search.simplifying.dead_ends import dead_end_seconds, without_dead_ends
+from einsum_plans._search.simplifying.dead_ends import round_seconds, without_dead_ends
 from einsum_plans._search.simplifying.low_degree import NO_WIDER, Reach, in_waves
 from einsum_plans._search.simplifying.merging import with_ties_merged
 
 _FEWEST_PASSES = 5
 # Laying tables out and reading them back takes about as long as this many passes.
 _OVERHEAD_PASSES = 6
+_DEAD_END_SHARE = 0.5
+# At its peak it holds about this many copies of the entries.
+_COPIES = 4
 # A turn that leaves more than these shares of the slack and of the entries gains little; and one
 # that leaves more than this share of the slack, and all the entries, nothing.
 _SLOW_SLACK, _SLOW_ENTRIES, _STALLED = 0.5, 0.7, 0.998
@@ -33,8 +37,9 @@ class Simplifying(Method):
         self._layout: Layout | None = None
         self._passes, self._is_compiled = _FEWEST_PASSES, False
         self._pass_seconds = pass_seconds(self.incumbent.costs.flat)
-        # The slack at which its last turn gained nothing.
-        self._stalled_at = math.inf
+        # The slack at which its last turn gained nothing, and that at which it last merged.
+        self._stalled_at = self._merged_at = math.inf
+        self._has_started = False
         # Where elimination is in reach, a first round of filtering is the cheaper proof.
         self._is_promising = search.planner is None or search.planner.cells > LIMITS.compiled_cells
 
@@ -47,30 +52,39 @@ class Simplifying(Method):
         compiling = 0 if self._is_compiled else rates.compile_stack * (stacks + 1)
         proof = 0 if self._is_promising else math.inf
         compiling = self.if_compilable(compiling, costs)
-        return Forecast(seconds, proof, compiling, rates.shifting_share, SCHEDULE.wave_bytes)
+        needs = _COPIES * costs.flat.entries.nbytes
+        return Forecast(seconds, proof, compiling, rates.shifting_share, needs, SCHEDULE.wave_bytes)
 
     def advance(self, turn: Turn) -> float:
         turn.watch.begin("simplifying")
         costs = before = self.incumbent.costs
-        if self._layout is None:
+        if not self._has_started:
             costs = self._with_fewer_variables(costs, turn)
         if self.incumbent.is_settled:
             return 0
-        if self._layout is None or not self._layout.fits(costs.flat):
-            self._layout = Layout(costs.flat, PRICES)
         each = pass_seconds(costs.flat)
         passes = max(self._passes, int(turn.seconds / each) - _OVERHEAD_PASSES)
-        shifted, done = shift_costs(costs, self._layout, passes, turn.watch, self.device_for(turn))
+        device = self.device_for(turn)
+        shifted, done = shift_costs(costs, self._layout_of(costs), passes, turn.watch, device)
         seconds = (done + _OVERHEAD_PASSES) * each
         shifted = self._published(shifted)
-        if shifted.slack > 0 and dead_end_seconds(shifted) < max(turn.seconds, seconds):
-            seconds += dead_end_seconds(shifted)
-            shifted = self._published(without_dead_ends(shifted, turn.watch))
-        if shifted.flat.sizes.sum() < costs.flat.sizes.sum():
+        if len(shifted.flat) and (self._has_started or self.search.planner is None):
+            rounds = max(int(_DEAD_END_SHARE * seconds / round_seconds(shifted.flat)), 2)
+            seconds += rounds * round_seconds(shifted.flat)
+            layout = self._layout_of(shifted)
+            shifted = self._published(without_dead_ends(shifted, layout, rounds, turn.watch))
+        has_tightened = 2 * shifted.slack < self._merged_at
+        if has_tightened or shifted.flat.sizes.sum() < costs.flat.sizes.sum():
             shifted = self._with_fewer_variables(shifted, turn)
         self._review(before, shifted, is_converged=done < passes)
-        self._is_compiled = turn.is_compiled and self._layout.fits(shifted.flat)
+        self._is_compiled = turn.is_compiled and Layout(costs.flat).fits(shifted.flat)
+        self._has_started = True
         return seconds + HOST.wave
+
+    def _layout_of(self, costs: Costs) -> Layout:
+        if self._layout is None or not self._layout.fits(costs.flat):
+            self._layout = Layout(costs.flat, PRICES)
+        return self._layout
 
     def _review(self, before: Costs, after: Costs, is_converged: bool) -> None:
         """From what a turn gained, what to expect of the next."""
@@ -85,8 +99,10 @@ class Simplifying(Method):
         self.gains += entries < _SLOW_ENTRIES
 
     def _with_fewer_variables(self, costs: Costs, turn: Turn) -> Costs:
-        costs = with_ties_merged(costs, turn.watch)
-        return self._published(eliminated(self, costs, NO_WIDER, turn))
+        costs = eliminated(self, with_ties_merged(costs, turn.watch), NO_WIDER, turn)
+        if len(costs.flat) and 0 < 2 * costs.slack < self._merged_at:
+            costs, self._merged_at = with_cliques_merged(costs, turn.watch), costs.slack
+        return self._published(costs)
 
     def _published(self, costs: Costs) -> Costs:
         self.incumbent.simplified(costs)

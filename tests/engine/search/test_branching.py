@@ -6,7 +6,7 @@ import einsum_plans
 from einsum_plans._plans import cost_model
 from einsum_plans._plans.cost_model import ACCELERATOR, CPU, HOST, SCHEDULE
 from einsum_plans._running.forgetting import forget_compiled
-from einsum_plans._search.branching import method as search
+from einsum_plans._search.branching import tree_search as search
 from tests.helpers.contractions import grid
 from tests.helpers.oracle import KINDS
 from tests.helpers.searches import assert_minimum, tangle
@@ -29,12 +29,12 @@ def tiny_steps(tune, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("memory_limit", [None, "400KB"])
+@pytest.mark.parametrize("memory_limit", [None, "600KB"])
 def test_any_costs_and_arities_with_tiny_steps(kind, memory_limit, tiny_steps):
     nodes = 0
     for seed in range(4):
         problem = tangle(
-            seed, kind, 8, (2, 2, 3, 4) if seed == 3 and not memory_limit else (2, 2, 3)
+            seed, kind, 9, (2, 2, 3, 4) if seed == 3 and not memory_limit else (2, 2, 3)
         )
         found = branch(*problem, jit=False, memory_limit=memory_limit)
         assert_minimum(found, *problem)
@@ -48,7 +48,7 @@ def test_compiled_steps_for_either_kind_of_device(kind, rates, tiny_steps, tune,
     tune(rates, lanes=8)
     monkeypatch.setattr(cost_model, "CPU", rates)
     forget_compiled()
-    problem = tangle(1, kind, 10)
+    problem = tangle(1, kind, 12)
     found = branch(*problem, jit=True)
     forget_compiled()
     assert_minimum(found, *problem)

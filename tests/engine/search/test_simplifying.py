@@ -24,6 +24,10 @@ def shifted_costs(costs, device=None):
     return shift_costs(costs, Layout(costs.flat, PRICES), 30, Watch(), device)[0]
 
 
+def pruned(costs):
+    return without_dead_ends(costs, Layout(costs.flat, PRICES), 9, Watch())
+
+
 def assert_same_totals(before, after):
     """Every assignment below the ceiling is there afterwards, at the same total, and no other."""
     totals = {}
@@ -68,7 +72,7 @@ def test_simplifying_keeps_the_optimum(jit, seeds):
         costs = working_costs(*clique_tree(seed, ("small", "hard")[seed % 2], 7))
         shifted = shifted_costs(costs, jax.devices()[0] if jit else None)
         assert shifted.constant > costs.constant
-        assert least(costs) == least(shifted) == least(without_dead_ends(shifted, Watch()))
+        assert least(costs) == least(shifted) == least(pruned(shifted))
 
 
 def test_hard_constraints_and_dominance_remove_values():
@@ -78,6 +82,6 @@ def test_hard_constraints_and_dominance_remove_values():
     assert not shifted.sizes
     assert shifted.original(shifted.index({}))[:3].tolist() == [0, 1, 2]
     costs = working_costs([(0, 1)], {0: 3, 1: 2}, [np.array([[0, 5], [1, 6], [5, 0]])])
-    fewer = without_dead_ends(costs, Watch())
+    fewer = pruned(costs)
     assert fewer.sizes == {0: 2, 1: 2}
     assert fewer.original(fewer.index({0: 1}))[0] == 2

@@ -1,0 +1,182 @@
+"""The search of one tree: what its steps are spent on, and where they run.
+
+A sample follows a few nodes of each level, and so estimates the size of the tree (Knuth, 1975).
+Near its end, every dive is depth-first. While the end is far off, the search goes in phases:
+
+- Dives for good totals alternate with dives that raise the bound.
+- The tree is sampled with the boosts that its failures suggest. If that tree is far smaller than
+  what is left of this one, the search restarts there.
+- Open nodes that have become narrow are finished by elimination.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS, rates_for
+from einsum_plans._running.devices import Device
+from einsum_plans._running.hardware import Hardware
+from einsum_plans._search.branching.best_first import BestFirst
+from einsum_plans._search.branching.dives import Aim, Dive, Report
+from einsum_plans._search.branching.finishing import MOST_VARIABLES, Finisher
+from einsum_plans._search.branching.parts import Parts
+from einsum_plans._search.branching.remote import dive_on_workers
+from einsum_plans._search.branching.tree import Tree
+from einsum_plans._search.branching.variable_order import boosts_from
+from einsum_plans._search.method import Turn
+from einsum_plans._watch import Watch
+
+_SAMPLE_LANES = 32
+_SAMPLING_SHARE = 0.3
+_MOST_NODES = 1e13
+# The end is far off while this many times the nodes so far are still to come.
+_FAR_OFF = 30
+# A phase ends whenever the nodes have grown by this factor, from so many on.
+_PHASE_GROWTH, _FIRST_PHASE_NODES = 1.4, 2_000
+# Estimates are rough, so a restart needs this gain.
+_RESTART_GAIN = 4
+_NARROW_CANDIDATES = 64
+# A node's elimination is kept short, and its tables take this many bytes for each second.
+_LONGEST_FINISH_SECONDS, _FINISH_BYTES_A_SECOND = 0.3, 1e9
+
+
+class TreeSearch:
+    """Of the current part. `seconds` and `nodes` count its work, and `offer` gets its finds."""
+
+    def __init__(self, parts: Parts, step: int, memory: int, offer: Callable[[np.ndarray], object]):
+        self._parts, self._step, self._offer = parts, step, offer
+        self._costs = parts.current.below(parts.ceiling)
+        self.tree = tree = Tree(self._costs)
+        self._queue = BestFirst(tree, [Dive(tree, tree.room(HOST, memory // 2, HOST.lanes))])
+        self._sampler = Dive(tree, tree.room(HOST, memory // 2, _SAMPLE_LANES))
+        self._finisher: Finisher | None = None
+        self._boosts, self._failures = tree.even_boosts, np.zeros(len(tree.variables))
+        self.seconds = self._sampling_seconds = 0.0
+        self.nodes = self._restarted_at = 0
+        self._estimate = self._estimated_for = math.inf
+        self._raises_bound, self._phase_end = False, float(_FIRST_PHASE_NODES)
+        self.is_compiled = self._is_exhausted = False
+
+    @property
+    def nodes_left(self) -> float:
+        # An estimate that has been passed says only that the search is longer than it looked.
+        done = self.nodes - self._restarted_at
+        return max(self._estimate - done, done / 2)
+
+    @property
+    def bytes(self) -> int:
+        return self._queue.bytes + self._sampler.room.bytes
+
+    @property
+    def lower(self) -> int:
+        """No total of the part is below this, other than those that were offered."""
+        most = self._aim().most
+        lower = most + 1 if self._is_exhausted else self._queue.lower(most)
+        # Totals are whole numbers before they are scaled, so a bound rounds up.
+        return -(-lower // self.tree.factor)
+
+    def compile(self, devices: Sequence[Device], count: int, memory: int) -> None:
+        """Go on with so many dives under XLA."""
+        rates = rates_for(devices[0].platform)
+        # CPU devices share one memory, and a part of it is left for the open list.
+        room = self.tree.room(rates, memory // (count + 2 if rates.is_serial else 2), rates.lanes)
+        dives = [Dive(self.tree, room, devices[at % len(devices)]) for at in range(count)]
+        self._queue.recall(self._aim().most, dives)
+        self._sampler, self.is_compiled = Dive(self.tree, room, devices[0]), True
+
+    def dive(self, turn: Turn, seed: int) -> None:
+        """One span."""
+        is_far = self.nodes_left > _FAR_OFF * self.nodes and 2 * self._queue.bytes < turn.memory
+        if self.nodes >= self._phase_end and (is_far or self._raises_bound):
+            self._raises_bound, self._phase_end = not self._raises_bound, _PHASE_GROWTH * self.nodes
+            self._queue.recall(self._aim().most)
+            self._try_boosts(turn.watch)
+            self._finish_narrow_nodes(turn, seed)
+        room, raises_bound = self._queue.dives[0].room, self._raises_bound and is_far
+        steps = max(int(SPAN_SECONDS / 4 / room.step_seconds), 1)
+        self.seconds += room.step_seconds
+        for report in self._queue.advance(steps, self._aim(), raises_bound, turn.threads):
+            self._take(report)
+            self.seconds += report.evaluated / room.static.lanes * room.step_seconds
+
+    def dive_on_workers(self, hardware: Hardware, watch: Watch) -> None:
+        self._queue.recall(self._aim().most)
+        for report in dive_on_workers(self.tree, self._queue.open, self._aim, hardware, watch):
+            self._take(report)
+            self.seconds += report.evaluated * self.tree.node_seconds(hardware.rates)
+
+    def estimate(self, watch: Watch) -> None:
+        """Sample the tree, if the limit has moved."""
+        most = self._aim().most
+        if most < 0.97 * self._estimated_for and self._may_sample:
+            self._estimate, is_whole = self._sampled(self._boosts, watch)
+            self._estimated_for = most if is_whole else math.inf
+
+    @property
+    def _may_sample(self) -> bool:
+        """Whether earlier samples have been paid for."""
+        return self._sampling_seconds <= _SAMPLING_SHARE * self.seconds
+
+    def _aim(self) -> Aim:
+        factor = self.tree.factor
+        return Aim((self._parts.ceiling - 1) * factor, self._step * factor, self._boosts)
+
+    def _sampled(self, boosts: np.ndarray, watch: Watch) -> tuple[float, bool]:
+        """An estimate of the nodes; and False if it was cut short, as far too long for NumPy."""
+        sampler, aim = self._sampler, self._aim()._replace(boosts=boosts)
+        sampler.load(self.tree.root())
+        nodes, start, steps = 0.0, self.seconds, 4
+        while len(sampler.bounds) and nodes < _MOST_NODES:
+            watch.tick()
+            report = sampler.run(steps, aim, self.tree.top, is_sample=True)
+            self._take(report._replace(evaluated=0))
+            nodes += report.evaluated
+            self.seconds += steps * sampler.room.step_seconds
+            self._sampling_seconds += steps * sampler.room.step_seconds
+            is_long = nodes * self.tree.node_seconds(HOST) > SCHEDULE.most_numpy_seconds
+            if is_long and self.seconds - start > SCHEDULE.trial_seconds and not self.is_compiled:
+                return nodes, False
+        # One that left nothing out was a whole search.
+        self._is_exhausted |= not len(sampler.bounds) and not sampler.is_thinned
+        return nodes, True
+
+    def _try_boosts(self, watch: Watch) -> None:
+        if not self._may_sample:
+            return
+        nodes, is_whole = self._sampled(boosts := boosts_from(self._failures), watch)
+        if is_whole and _RESTART_GAIN * nodes < self.nodes_left:
+            self._boosts, self._estimate, self._restarted_at = boosts, nodes, self.nodes
+            self._queue = BestFirst(self.tree, self._queue.dives)
+
+    def _finish_narrow_nodes(self, turn: Turn, seed: int) -> None:
+        """Of the lowest, those that elimination ends sooner than dives would an average one."""
+        waiting, room = self._queue.open, self._queue.dives[0].room
+        planning = HOST.planned_variable * len(self.tree.variables) * (self._finisher is None)
+        if len(self.tree.variables) > MOST_VARIABLES or planning > _SAMPLING_SHARE * self.seconds:
+            return
+        self._finisher = self._finisher or Finisher(self._costs, seed, turn.watch)
+        self.seconds, stop = self.seconds + planning, 2 * self.seconds
+        each = self.nodes_left / max(len(waiting), 1) * room.step_seconds / room.static.lanes
+        most = min(each, _LONGEST_FINISH_SECONDS, turn.memory / _FINISH_BYTES_A_SECOND)
+        while self.seconds < stop:
+            nodes = waiting.take(_NARROW_CANDIDATES, self._aim().most)
+            seconds, is_open = self._finisher.seconds(nodes), np.ones(len(nodes.bounds), bool)
+            try:
+                for at in np.flatnonzero(seconds < most):
+                    if (index := self._finisher.best(nodes.live[at], turn.watch)) is not None:
+                        self._offer(index)
+                    self.seconds, is_open[at] = self.seconds + float(seconds[at]), False
+            finally:
+                waiting.add(nodes.at(is_open))
+            if is_open.all():
+                return
+
+    def _take(self, report: Report) -> None:
+        self.nodes += int(report.evaluated)
+        self._failures += report.failures
+        if report.found <= self._aim().most:
+            values = zip(self.tree.variables.tolist(), report.best.tolist(), strict=True)
+            self._offer(self._costs.index(dict(values)))
