@@ -199,7 +199,7 @@ class Schedule:
     patience: float = 3
     idle_share: float = 0.25
     # A higher bound is a gain if it closes this share of the gap.
-    gaining_share: float = 0.1
+    gaining_share: float = 0.05
     # A turn is this share of the time so far, up to so long.
     turn_share: float = 0.1
     longest_turn_seconds: float = 0.25
@@ -267,7 +267,7 @@ CPU = DeviceRates(
     state_byte=3e-10,
     # LLVM unrolls a shorter last axis instead of vectorising it.
     lanes=128,
-    shifting_share=0.4,
+    shifting_share=0.75,
     compile_annealing=0.4,
     annealing_share=0.35,
     replicas=16,

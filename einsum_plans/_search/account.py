@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 
@@ -19,7 +20,7 @@ class Account:
         self.method, self.forecast = method, Forecast(0)
         self.turn: Turn | None = None
         self.seconds = self.weighted = self._at_last_gain = 0.0
-        self.share = self.pace = 1.0
+        self.share = self.pace = self._seen_pace = 1.0
         self.is_active = self.is_leader = self._is_retired = False
 
     @property
@@ -36,6 +37,11 @@ class Account:
         return self.turn is not None and self.turn.is_compiled and self.forecast.compiling > 0
 
     @property
+    def wants_more_cores(self) -> bool:
+        own, turn = self.forecast, self.turn
+        return turn is not None and not own.compiling and own.threads > turn.threads
+
+    @property
     def quickest_proof(self) -> float:
         own, proof = self.forecast, self.forecast.proof * self.pace
         return min(proof, own.compiling + proof * own.share / own.threads)
@@ -45,14 +51,14 @@ class Account:
         return self.method.held if self.turn is None else self.forecast.needs + self.turn.memory
 
     def claim(self, leaders_proof: float) -> float:
-        """The least goes first. Only the leader may start a turn that it has not yet earned.
+        """The least goes first. Only the leader may start a turn of which it has not earned half.
 
         A rival that could end the search first earns its share of the leader's time in advance.
         """
         if self.is_leader:
             return self.weighted
         credit = leaders_proof if self.method.is_complete and self.seconds else 0
-        return self.weighted + self.forecast.seconds * self.pace / self.share - credit
+        return self.weighted + self.forecast.seconds * self.pace / self.share / 2 - credit
 
     def refresh(self, grant: Callable[[Account], int | None]) -> bool:
         """Ask for a forecast, unless a turn is under way. Whether it has work, and room for it."""
@@ -69,6 +75,9 @@ class Account:
         self._is_retired, self.method = True, type(self.method)(self.method.search)
         self.method.count(0)
 
+    def go_by_the_clock(self) -> None:
+        self.pace = self._seen_pace
+
     def allot(self, share: float, is_leader: bool, now: float) -> None:
         """One that joins starts level with the others, so time spent idle earns nothing."""
         if not self.is_active:
@@ -82,12 +91,12 @@ class Account:
         """Take the turn, and charge it as counted work or by the clock."""
         assert self.turn is not None
         gains, start = self.method.gains, time.monotonic()
-        seconds = self.method.advance(self.turn)
-        if self.is_compiling:
-            self.pace = 1.0
-        elif not is_counted:
-            counted, seconds = seconds, time.monotonic() - start
-            self.pace = (self.pace * seconds / max(counted, seconds / 100)) ** 0.5
+        end = math.inf if is_counted else start + 2 * self.turn.seconds * self.pace
+        counted = self.method.advance(self.turn._replace(is_overdue=lambda: time.monotonic() > end))
+        seconds = time.monotonic() - start
+        seen = seconds / max(counted, seconds / 100, 1e-9)
+        self._seen_pace = 1.0 if self.is_compiling else (self._seen_pace * seen) ** 0.5
+        seconds = counted if is_counted or self.is_compiling else seconds
         self.seconds += seconds
         self.weighted += seconds * self.turn.threads / self.share
         if self.method.gains > gains:

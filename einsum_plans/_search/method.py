@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -61,6 +62,12 @@ class Turn(NamedTuple):
     threads: int
     is_compiled: bool
     watch: Watch
+    is_overdue: Callable[[], bool] = bool
+
+    def goes_on(self, seconds: float) -> bool:
+        """After so much counted work. Where the clock counts, it may cut the turn short."""
+        self.watch.tick()
+        return seconds < self.seconds and not self.is_overdue()
 
 
 class Method(ABC):
@@ -92,10 +99,10 @@ class Method(ABC):
         return is_better
 
     def prove(self, total: int) -> None:
-        """A bound is a gain once it has closed a fair share of the gap."""
+        """A bound is a gain once it has closed a fair share of the gap, or grown by one."""
         before, ceiling = self.incumbent.bound, self.incumbent.ceiling
         if self.incumbent.prove(total, self.algorithm):
-            self._closed += (min(total, ceiling) - before) / max(ceiling - before, 1)
+            self._closed += (min(total, ceiling) - before) / max(min(ceiling - before, total), 1)
         if self._closed >= SCHEDULE.gaining_share:
             self.gains, self._closed = self.gains + 1, 0.0
 

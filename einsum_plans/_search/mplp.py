@@ -11,11 +11,11 @@ Every assignment thus costs at least the sum of its values' beliefs, and the sum
 least belief is a lower bound. An update takes back a table's messages, and shares out anew what the
 table and its variables' other beliefs cost together. With
 
-    table = [[0, 4],    beliefs of x = [6, 0]
-             [4, 4]]    beliefs of y = [0, 0]
+    table = [[0, 4],    beliefs of x = [0, 0]
+             [4, 4]]    beliefs of y = [6, 0]
 
-the bound is 0. Together, x's values cost at least [6, 4]. It takes half, [3, 2]; y then takes all
-that is left for its values, [2, 2]; and x takes any rest, ending at [4, 2]. The bound is now 4.
+the bound is 0. Together, y's values cost at least [6, 4]. It takes half, [3, 2]; x then takes all
+that is left for its values, [2, 2]; and y takes any rest, ending at [4, 2]. The bound is now 4.
 
 All numbers are integers, so the invariant holds exactly however halves are rounded. Arrays have a
 last axis of nodes. A dead value has the belief `top`, and no message exceeds `top`. For k axes,
@@ -31,6 +31,7 @@ from typing import TYPE_CHECKING, NamedTuple, cast
 import numpy as np
 
 from einsum_plans._kernels.arrays import Arrays
+from einsum_plans._plans.cost_model import DeviceRates
 from einsum_plans._search.costs import Costs
 from einsum_plans._search.layout import Layout, Stack
 from einsum_plans._tables.numbers import Array
@@ -108,6 +109,11 @@ def pass_messages(
     return Beliefs(values, tuple(messages))
 
 
+def compile_seconds(tables: Sequence[tuple[int, ...]], rates: DeviceRates) -> float:
+    """Of a pass over stacks of these shapes. An update's length grows with the square of its axes."""
+    return rates.compile_stack * sum((len(shape) - 1) ** 2 / 4 for shape in tables)
+
+
 def largest_group(stacks: Sequence[Stack]) -> int:
     return max((int(np.diff(stack.groups).max()) for stack in stacks), default=1)
 
@@ -133,13 +139,14 @@ def _update(
     arity = len(rests)
     # What each axis has lent to the table and not yet taken back.
     lent, sent = list(rests), list(rests)
-    for axis in range(arity - 1):
+    # The largest domain goes first, which raises the bound several times faster where they differ.
+    for axis in range(arity - 1, 0, -1):
         least = arrays.capped(_least_with_others(arrays, tables, lent, axis, top), 2 * top)
-        share = (least + lent[axis]) >> (arity - 1 - axis).bit_length()
+        share = (least + lent[axis]) >> axis.bit_length()
         lent[axis] = arrays.xp.maximum(lent[axis] - share, floors[axis])
-    for axis in reversed(range(arity)):
+    for axis in range(arity):
         sent[axis] = arrays.capped(_least_with_others(arrays, tables, lent, axis, top), top)
-        if axis:
+        if axis < arity - 1:
             lent[axis] = arrays.xp.maximum(-sent[axis], floors[axis])
     return [arrays.capped(rest + own, top) for rest, own in zip(rests, sent, strict=True)], sent
 

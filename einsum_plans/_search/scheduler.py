@@ -61,7 +61,7 @@ class Scheduler:
         ready = self._with_shares()
         ahead = sum(own.quickest_proof for own in ready if own.is_leader)
         for account in sorted(ready, key=lambda own: own.claim(ahead)):
-            if account.turn is not None and account.forecast.threads > account.turn.threads:
+            if account.wants_more_cores:
                 break  # The free cores are kept for its next turn.
             if account.turn is None and (turn := self._turn_for(account, ready)):
                 account.begin(turn)
@@ -80,12 +80,17 @@ class Scheduler:
     def _with_shares(self) -> list[Account]:
         """The methods that have something to do, each with its share of the time."""
         ready = [account for account in self._accounts if account.refresh(self._memory.grant)]
-        horizon = min(SCHEDULE.hopeless_seconds, 2 * self._watch.remaining)
+        for account in () if self._is_counted else ready:
+            account.go_by_the_clock()
+        horizon = min(SCHEDULE.hopeless_seconds, self._watch.remaining)
         hopeful = [account for account in ready if account.quickest_proof < horizon]
         leader = min(hopeful, key=lambda account: account.quickest_proof, default=None)
+        # A proof that takes long is also uncertain, and is helped by a better incumbent.
+        is_long = leader is not None and leader.seconds > SCHEDULE.numpy_seconds
+        trailing = SCHEDULE.trailing_share * (1 + 2 * is_long)
         now = min((account.weighted for account in ready if account.is_active), default=0.0)
         for account in ready:
-            share = 1.0 if leader in (None, account) else SCHEDULE.trailing_share
+            share = 1.0 if leader in (None, account) else trailing
             is_idle = account is not leader and not account.is_gaining
             account.allot(share * (SCHEDULE.idle_share if is_idle else 1), account is leader, now)
         return ready
@@ -112,7 +117,7 @@ class Scheduler:
             seconds=max(seconds / account.pace, forecast.seconds),
             remaining=portion * watch.remaining / account.pace,
             memory=self._memory.grant(account) or 0,
-            threads=min(forecast.threads, cores) if is_compiled else 1,
+            threads=min(forecast.threads, cores) if not forecast.compiling else 1,
             is_compiled=is_compiled,
             watch=watch.stopped_by(self._stop.is_set),
         )

@@ -19,6 +19,7 @@ from einsum_plans._search.branching.tree_search import TreeSearch
 from einsum_plans._search.layout import Layout
 from einsum_plans._search.local.annealing import descended
 from einsum_plans._search.method import Forecast, Method, Search, Turn
+from einsum_plans._search.mplp import compile_seconds
 from einsum_plans._search.simplifying.cost_shifting import PRICES, pass_seconds, shift_costs
 
 _ROOT_PASSES = 30
@@ -54,7 +55,7 @@ class Branching(Method):
         threads = 1 if self._may_send else min(self._dives, self.hardware.cores)
         if search.is_compiled or self._is_remote:
             return Forecast(span, self._proof_in_numpy() * share, 0, 1, 0, room, threads)
-        compiling += rates.compile_stack * len(search.tree.problem.stacks)
+        compiling += compile_seconds([own.shape for own in search.tree.problem.costs.tables], rates)
         compiling = SCHEDULE.trial_seconds if self._may_send else compiling
         return Forecast(span, self._proof_in_numpy(), compiling, share, 0, room, threads)
 
@@ -119,12 +120,11 @@ class Branching(Method):
             count = max(self._dives * self.hardware.rates.is_serial, len(devices))
             search.compile(devices, count, turn.memory)
         elif not is_new:
-            stop = search.seconds + turn.seconds
-            while search.seconds < stop and search.lower < parts.ceiling:
-                turn.watch.tick()
+            start = search.seconds
+            while turn.goes_on(search.seconds - start) and search.lower < parts.ceiling:
                 search.dive(turn, self.search.seed)
         if search.lower < parts.ceiling:
-            search.estimate(turn.watch)
+            search.estimate(turn)
 
     def _send(self, search: TreeSearch, turn: Turn) -> None:
         try:

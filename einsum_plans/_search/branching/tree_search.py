@@ -32,7 +32,7 @@ from einsum_plans._watch import Watch
 _SAMPLE_LANES = 32
 _SAMPLING_SHARE = 0.3
 _MOST_NODES = 1e13
-# The end is far off while this many times the nodes so far are still to come.
+# The end is far off while so many times the nodes so far are still to come, or too many.
 _FAR_OFF = 30
 # A phase ends whenever the nodes have grown by this factor, from so many on.
 _PHASE_GROWTH, _FIRST_PHASE_NODES = 1.4, 2_000
@@ -89,13 +89,16 @@ class TreeSearch:
 
     def dive(self, turn: Turn, seed: int) -> None:
         """One span."""
-        is_far = self.nodes_left > _FAR_OFF * self.nodes and 2 * self._queue.bytes < turn.memory
+        room = self._queue.dives[0].room
+        in_time = turn.remaining * turn.threads * room.static.lanes / room.step_seconds
+        is_far = self.nodes_left > min(_FAR_OFF * self.nodes, in_time)
+        is_far &= 2 * self._queue.bytes < turn.memory
         if self.nodes >= self._phase_end and (is_far or self._raises_bound):
             self._raises_bound, self._phase_end = not self._raises_bound, _PHASE_GROWTH * self.nodes
             self._queue.recall(self._aim().most)
-            self._try_boosts(turn.watch)
+            self._try_boosts(turn)
             self._finish_narrow_nodes(turn, seed)
-        room, raises_bound = self._queue.dives[0].room, self._raises_bound and is_far
+        raises_bound = self._raises_bound and is_far
         steps = max(int(SPAN_SECONDS / 4 / room.step_seconds), 1)
         self.seconds += room.step_seconds
         for report in self._queue.advance(steps, self._aim(), raises_bound, turn.threads):
@@ -108,11 +111,11 @@ class TreeSearch:
             self._take(report)
             self.seconds += report.evaluated * self.tree.node_seconds(hardware.rates)
 
-    def estimate(self, watch: Watch) -> None:
+    def estimate(self, turn: Turn) -> None:
         """Sample the tree, if the limit has moved."""
         most = self._aim().most
         if most < 0.97 * self._estimated_for and self._may_sample:
-            self._estimate, is_whole = self._sampled(self._boosts, watch)
+            self._estimate, is_whole = self._sampled(self._boosts, turn)
             self._estimated_for = most if is_whole else math.inf
 
     @property
@@ -124,13 +127,17 @@ class TreeSearch:
         factor = self.tree.factor
         return Aim((self._parts.ceiling - 1) * factor, self._step * factor, self._boosts)
 
-    def _sampled(self, boosts: np.ndarray, watch: Watch) -> tuple[float, bool]:
-        """An estimate of the nodes; and False if it was cut short, as far too long for NumPy."""
+    def _sampled(self, boosts: np.ndarray, turn: Turn) -> tuple[float, bool]:
+        """An estimate of the nodes; and False if the sample took too long and was cut short."""
         sampler, aim = self._sampler, self._aim()._replace(boosts=boosts)
         sampler.load(self.tree.root())
-        nodes, start, steps = 0.0, self.seconds, 4
+        nodes, start, steps = (
+            0.0,
+            self.seconds,
+            4 if sampler.room.step_seconds < SPAN_SECONDS / 16 else 1,
+        )
         while len(sampler.bounds) and nodes < _MOST_NODES:
-            watch.tick()
+            turn.watch.tick()
             report = sampler.run(steps, aim, self.tree.top, is_sample=True)
             self._take(report._replace(evaluated=0))
             nodes += report.evaluated
@@ -139,14 +146,16 @@ class TreeSearch:
             is_long = nodes * self.tree.node_seconds(HOST) > SCHEDULE.most_numpy_seconds
             if is_long and self.seconds - start > SCHEDULE.trial_seconds and not self.is_compiled:
                 return nodes, False
+            if turn.is_overdue() and self.seconds - start > SCHEDULE.trial_seconds / 2:
+                return _MOST_NODES, False
         # One that left nothing out was a whole search.
         self._is_exhausted |= not len(sampler.bounds) and not sampler.is_thinned
         return nodes, True
 
-    def _try_boosts(self, watch: Watch) -> None:
+    def _try_boosts(self, turn: Turn) -> None:
         if not self._may_sample:
             return
-        nodes, is_whole = self._sampled(boosts := boosts_from(self._failures), watch)
+        nodes, is_whole = self._sampled(boosts := boosts_from(self._failures), turn)
         if is_whole and _RESTART_GAIN * nodes < self.nodes_left:
             self._boosts, self._estimate, self._restarted_at = boosts, nodes, self.nodes
             self._queue = BestFirst(self.tree, self._queue.dives)

@@ -163,7 +163,7 @@ class Annealing(Method):
             replicas.start(self._last, int(self._seconds / 2 / replicas.pass_seconds))
         each = replicas.pass_seconds
         passes = max(int(min(turn.seconds, SPAN_SECONDS) / 2 / each), _QUENCHING_PASSES)
-        while self._seconds - start < turn.seconds and not self.incumbent.is_settled:
+        while turn.goes_on(self._seconds - start) and not self.incumbent.is_settled:
             # Stopped while it is hot, a run would be worth nothing.
             found = replicas.cool(passes, max(turn.remaining / 2 / each, 0))
             self._seconds += passes * each
@@ -172,7 +172,6 @@ class Annealing(Method):
                     self.incumbent.runners_up.append(replicas.costs.original(found))
                 self._last = found
                 replicas.start(found, int(self._seconds / 2 / each))
-            turn.watch.tick()
         return self._seconds - start
 
     def _descend(self, turn: Turn) -> _Replicas:

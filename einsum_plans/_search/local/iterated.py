@@ -1,7 +1,8 @@
 """Iterated local search as a method: runs of `trials.py`, each longer than the last.
 
 A run keeps fewer and fewer of its worse results. Runs start in turn from the incumbent, and from
-where the last one ended.
+where the last one ended. A few dear entries often stand for hard constraints. So if the incumbent
+pays some, some runs forbid all that are as dear, and looks for a way around them.
 """
 
 from __future__ import annotations
@@ -14,15 +15,20 @@ from einsum_plans._running.loops import Loop
 from einsum_plans._search.costs import Costs
 from einsum_plans._search.layout import Layout
 from einsum_plans._search.local.draws import Draws
-from einsum_plans._search.local.moves import FORBIDDEN, blank_walk, graph_of
+from einsum_plans._search.local.moves import blank_walk, graph_of
 from einsum_plans._search.local.trials import Problem, State, trials
 from einsum_plans._search.method import Forecast, Method, Search, Turn
 
 # The share of worse results that are kept: at the start of a hot or mild run, and at the end.
 _HOT, _MILD, _COLD = 0.3, 0.05, 0.003
-_FIRST_RUN_SECONDS, _GROWTH = 0.1, 1.3
+_FIRST_RUN_SECONDS, _GROWTH = 0.1, 1.4
+# A run is at least this many times as long as adding up the tables, with which it starts.
+_LEAST_RUN = 10
+# An entry is dear if it is this share of all that the incumbent pays above the bound.
+_DEAR = 0.05
 _LARGEST_WINDOW = 16
 _ENTRY_BITS = 30
+_FORBIDDEN = np.int32(2**31 - 1)
 _NO_TOTAL = np.int64(2**62)
 # It starts again on a simpler problem once that has shrunk to this share.
 _RESTART_SHARE = 0.25
@@ -50,8 +56,7 @@ class IteratedLocalSearch(Method):
         if self._run is None or self._is_outdated():
             self._run = self._compiled()
         seconds = 0.0
-        while seconds < turn.seconds and not self.incumbent.is_settled:
-            turn.watch.tick()
+        while turn.goes_on(seconds) and not self.incumbent.is_settled:
             self._length = min(
                 self._length, self._done + max(turn.remaining - seconds, SPAN_SECONDS)
             )
@@ -65,11 +70,13 @@ class IteratedLocalSearch(Method):
 
     def _compiled(self) -> Loop:
         self._run, self._costs = None, self.incumbent.costs
-        flat, (entries, self._penalty) = self._costs.flat, rounded_entries(self._costs)
+        flat, (entries, self._shift, self._largest) = self._costs.flat, rounded_entries(self._costs)
         mean = (flat.sizes * flat.degrees).sum() / flat.degrees.sum()
         self._window = min(1 << int(np.log2(mean)), _LARGEST_WINDOW)
         graph, movable = graph_of(flat, Layout(flat), self._window), np.flatnonzero(flat.degrees)
-        problem = Problem(graph, entries, movable.astype(np.int32), np.int64(self._penalty))
+        problem = Problem(graph, entries, movable.astype(np.int32))
+        counting = HOST.move_step * (flat.sizes * flat.degrees).sum()
+        self._length = max(self._length, _LEAST_RUN * counting)
         self.count(entries.nbytes + graph.links.nbytes)
         self._start(self._best_known())
         examples = (self._state, np.int32(0), np.float32(0))
@@ -79,10 +86,16 @@ class IteratedLocalSearch(Method):
         index = self.incumbent.index
         return self._costs.cheapest_values() if index is None else self._costs.projected(index)
 
-    def _start(self, index: np.ndarray) -> None:
-        walk = blank_walk(self._costs.flat, index, self._penalty, self._window)
-        seed = np.int64(self._random.randrange(1, 2**31 - 1))
-        self._state = State(walk, walk.index.copy(), _NO_TOTAL, np.float32(0), seed, np.True_)
+    def _start(self, index: np.ndarray, avoids_dear: bool = False) -> None:
+        hard, penalty = _FORBIDDEN, 2 * self._largest + 1
+        paid = self._costs.flat.at(index)
+        dearest = int(paid.max(where=paid < self._costs.slack, initial=0))
+        if avoids_dear and dearest >> self._shift > 1 and dearest > _DEAR * sum(paid.tolist()):
+            hard, penalty = np.int32(dearest >> self._shift + 1), dearest >> self._shift
+        walk = blank_walk(self._costs.flat, index, penalty, self._window)
+        seed, heat = np.int64(self._random.randrange(1, 2**31 - 1)), np.float32(0)
+        best = walk.index.copy()
+        self._state = State(walk, best, _NO_TOTAL, heat, seed, np.True_, hard, np.int64(penalty))
         self._least, self._done = _NO_TOTAL, 0.0
 
     def _span(self, run: Loop) -> float:
@@ -99,14 +112,17 @@ class IteratedLocalSearch(Method):
             if least < _NO_TOTAL:
                 self.incumbent.runners_up.append(self._costs.original(index))
             self._runs, self._length = self._runs + 1, self._length * _GROWTH
-            self._start(self._best_known() if self._runs % 2 and least < _NO_TOTAL else index)
+            if self._runs % 2 and self.incumbent.index is not None:
+                self._start(self._best_known(), avoids_dear=self._runs % 4 == 1)
+            else:
+                self._start(index)
         return seconds
 
 
-def rounded_entries(costs: Costs) -> tuple[np.ndarray, int]:
-    """The entries in 32 bits, and a penalty that outweighs any one of them."""
+def rounded_entries(costs: Costs) -> tuple[np.ndarray, int, int]:
+    """The entries in 32 bits; how many bits they have lost, and the largest that is allowed."""
     flat, slack = costs.flat, costs.slack
     largest = int(flat.entries.max(where=flat.entries < slack, initial=0))
     shift = max(largest.bit_length() - _ENTRY_BITS, 0)
-    rounded = flat.mapped(lambda own, _: np.where(own < slack, own >> shift, FORBIDDEN), np.int32)
-    return rounded.entries, 2 * (largest >> shift) + 1
+    rounded = flat.mapped(lambda own, _: np.where(own < slack, own >> shift, _FORBIDDEN), np.int32)
+    return rounded.entries, shift, largest >> shift

@@ -66,8 +66,7 @@ class LargeNeighbourhoods(Method):
             self._costs, self._parts = costs, Neighbourhoods(costs, self._random)
             self._index, self._seen = costs.cheapest_values(), None
         parts = self._parts
-        while self._seconds - start < turn.seconds and not self.incumbent.is_settled:
-            turn.watch.tick()
+        while turn.goes_on(self._seconds - start) and not self.incumbent.is_settled:
             best, runners_up = self.incumbent.index, self.incumbent.runners_up
             if best is not None and best is not self._seen:
                 self._seen = best

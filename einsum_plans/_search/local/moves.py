@@ -18,7 +18,6 @@ from einsum_plans._search.layout import Layout
 from einsum_plans._tables.flat import NO_VARIABLE, Flat, runs, starts_of
 from einsum_plans._tables.numbers import Array
 
-FORBIDDEN = -1
 # The moves since the last kick are kept, up to this many, so that they can be taken back.
 _TRAIL = 1 << 12
 
@@ -122,11 +121,15 @@ def blank_walk(flat: Flat, index: np.ndarray, weight: int, window: int) -> Walk:
 
 
 class Mover(NamedTuple):
-    """The operations on a walk. `entries` is (entry,), and each `window` of values moves as one."""
+    """The operations on a walk. `entries` is (entry,), and those from `hard` up are forbidden.
+
+    A `window` of a neighbour's values is updated at once.
+    """
 
     arrays: Arrays
     graph: Graph
     entries: Array
+    hard: Array
     window: int
 
     def cost(self, walk: Walk, variable: Array, value: Array) -> Array:
@@ -141,7 +144,7 @@ class Mover(NamedTuple):
 
         def cost_at(place: Array) -> Array:
             entry = arrays.row(self.entries, place)
-            return arrays.where(entry == FORBIDDEN, penalty, entry.astype(np.int64) * times)
+            return arrays.where(entry >= self.hard, penalty, entry.astype(np.int64) * times)
 
         def one_axis(axis: Array, walk: Walk) -> Walk:
             variable, stride = arrays.row(scope, axis), arrays.row(strides, axis)
@@ -179,7 +182,7 @@ class Mover(NamedTuple):
             table, stride = arrays.row(graph.ends, first_end + number)
             before = arrays.read(walk.offsets, table)
             offset = before + change * stride
-            was, now = (arrays.row(self.entries, at) == FORBIDDEN for at in (before, offset))
+            was, now = (arrays.row(self.entries, at) >= self.hard for at in (before, offset))
             return walk._replace(
                 offsets=arrays.put_row(walk.offsets, table, offset),
                 violated=walk.violated.adding(arrays, table, now),
@@ -195,7 +198,7 @@ class Mover(NamedTuple):
             places = start + arrays.xp.minimum(lanes, count - 1) * step
             new, was = (arrays.take(self.entries, at) for at in (places, places - change * stride))
             new, was = (
-                arrays.where(own == FORBIDDEN, weight, own.astype(np.int64)) for own in (new, was)
+                arrays.where(own >= self.hard, weight, own.astype(np.int64)) for own in (new, was)
             )
             costs = arrays.window(walk.costs, place, self.window) + arrays.where(
                 lanes < count, new - was, 0

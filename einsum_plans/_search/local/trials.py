@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from einsum_plans._kernels.arrays import Arrays
-from einsum_plans._search.local.moves import FORBIDDEN, Graph, Mover, Pile, Walk
+from einsum_plans._search.local.moves import Graph, Mover, Pile, Walk
 from einsum_plans._tables.numbers import Array
 
 # Park and Miller's generator, whose products fit 64 bits.
@@ -27,16 +27,18 @@ _MOST_CANDIDATES = 8
 
 
 class Problem(NamedTuple):
-    """`movable` is (variable,), those that have tables. A weight grows by `penalty`."""
+    """`movable` is (variable,), those that have tables."""
 
     graph: Graph
     entries: Array
     movable: Array
-    penalty: Array
 
 
 class State(NamedTuple):
-    """`best` is (variable,), and costs `least`. While `is_blank`, the walk has counted no table."""
+    """`best` is (variable,), and costs `least`. While `is_blank`, the walk has counted no table.
+
+    Entries from `hard` up are forbidden, and a weight grows by `penalty`.
+    """
 
     walk: Walk
     best: Array
@@ -44,23 +46,26 @@ class State(NamedTuple):
     temperature: Array
     random: Array
     is_blank: Array
+    hard: Array
+    penalty: Array
 
 
 def trials(
     arrays: Arrays, window: int, problem: Problem, state: State, work: Array, kept: Array
 ) -> State:
     """For so many steps of work, with this share of the worse results `kept`."""
-    mover = Mover(arrays, problem.graph, problem.entries, window)
+    mover = Mover(arrays, problem.graph, problem.entries, state.hard, window)
 
     def count_table(table: Array, walk: Walk) -> Walk:
-        walk = mover.counted(walk, table, state.is_blank.astype(np.int64), problem.penalty)
-        is_violated = arrays.row(problem.entries, arrays.row(walk.offsets, table)) == FORBIDDEN
+        walk = mover.counted(walk, table, state.is_blank.astype(np.int64), state.penalty)
+        is_violated = arrays.row(mover.entries, arrays.row(walk.offsets, table)) >= mover.hard
         violated = walk.violated.adding(arrays, table, is_violated)
         return walk._replace(violated=violated, violations=walk.violations + is_violated)
 
     def all_trials(_: Array, state: State) -> State:
-        walk = state.walk._replace(work=state.walk.work * 0)
-        walk = arrays.repeat(len(walk.offsets) * state.is_blank.astype(np.int32), count_table, walk)
+        uncounted = len(state.walk.offsets) * state.is_blank.astype(np.int32)
+        walk = arrays.repeat(uncounted, count_table, state.walk)
+        walk = walk._replace(work=walk.work * 0)
         return arrays.repeat_while(
             lambda own: (own.walk.work < work) & (own.least > 0),
             lambda own: _trial(mover, problem, own, kept),
@@ -75,7 +80,7 @@ def _trial(mover: Mover, problem: Problem, state: State, kept: Array) -> State:
     walk = state.walk._replace(moves=state.walk.moves * 0, work=state.walk.work + 8)
     # Only a feasible local optimum is worth going back to.
     is_settled, before = (walk.violations == 0) & (walk.waiting.size == 0), walk.total
-    walk = _reweighted(mover, problem, walk)
+    walk = _reweighted(mover, state.penalty, walk)
     random, chance = _draw(state.random, 4)
     kicks = is_settled * (1 + (chance == 0).astype(np.int32))
 
@@ -112,10 +117,12 @@ def _trial(mover: Mover, problem: Problem, state: State, kept: Array) -> State:
     is_kept = is_fair & (rise < -temperature * xp.log((draw.astype(np.float32) + 1) / _MODULUS))
     temperature *= 1 + np.float32(_STEERING) * is_fair * (kept - is_kept)
     walk = mover.undone(walk, is_worse & ~is_kept)
-    return State(walk, best, least, temperature.astype(np.float32), random, state.is_blank)
+    return state._replace(
+        walk=walk, best=best, least=least, temperature=temperature.astype(np.float32), random=random
+    )
 
 
-def _reweighted(mover: Mover, problem: Problem, walk: Walk) -> Walk:
+def _reweighted(mover: Mover, penalty: Array, walk: Walk) -> Walk:
     """At a local optimum, raise the weights of the violated tables, and forget the other ones."""
     arrays = mover.arrays
     count = walk.violated.size * ((walk.violations > 0) & (walk.waiting.size == 0))
@@ -125,17 +132,17 @@ def _reweighted(mover: Mover, problem: Problem, walk: Walk) -> Walk:
 
         def look() -> tuple[Array, Array, Array]:
             table = arrays.row(members, count - 1 - number)
-            stays = arrays.row(problem.entries, arrays.row(walk.offsets, table)) == FORBIDDEN
+            stays = arrays.row(mover.entries, arrays.row(walk.offsets, table)) >= mover.hard
             return table, stays, arrays.where(stays, table, arrays.row(members, size - 1))
 
         table, stays, successor = arrays.apart(look)
-        weight = arrays.read(walk.weights, table) + stays * problem.penalty
+        weight = arrays.read(walk.weights, table) + stays * penalty
         weights = arrays.put_row(walk.weights, table, weight)
         listed = arrays.put_row(members, count - 1 - number, successor)
         violated = Pile(listed, arrays.put_row(has, table, stays), size - (~stays).astype(np.int32))
         return arrays.repeat(
             stays.astype(np.int32),
-            lambda _, own: mover.counted(own, table, (~stays).astype(np.int64), problem.penalty),
+            lambda _, own: mover.counted(own, table, (~stays).astype(np.int64), penalty),
             walk._replace(violated=violated, weights=weights),
         )
 

@@ -14,21 +14,23 @@ from einsum_plans._plans.cost_model import HOST, LIMITS, SCHEDULE
 from einsum_plans._search.costs import Costs
 from einsum_plans._search.layout import Layout
 from einsum_plans._search.method import Forecast, Method, Search, Turn
+from einsum_plans._search.mplp import compile_seconds
 from einsum_plans._search.simplifying.cliques import with_cliques_merged
 from einsum_plans._search.simplifying.cost_shifting import PRICES, pass_seconds, shift_costs
 from einsum_plans._search.simplifying.dead_ends import round_seconds, without_dead_ends
 from einsum_plans._search.simplifying.low_degree import NO_WIDER, Reach, in_waves
 from einsum_plans._search.simplifying.merging import with_ties_merged
 
-_FEWEST_PASSES = 5
+_FEWEST_PASSES, _MOST_PASSES = 5, 40
 # Laying tables out and reading them back takes about as long as this many passes.
 _OVERHEAD_PASSES = 6
 _DEAD_END_SHARE = 0.5
 # At its peak it holds about this many copies of the entries.
 _COPIES = 4
-# A turn that leaves more than these shares of the slack and of the entries gains little; and one
-# that leaves more than this share of the slack, and all the entries, nothing.
-_SLOW_SLACK, _SLOW_ENTRIES, _STALLED = 0.5, 0.7, 0.998
+# A turn that leaves more than these shares of the slack and of the entries gains little.
+_SLOW_SLACK, _SLOW_ENTRIES = 0.5, 0.7
+# One gains nothing if it leaves all the entries, and adds this share of the slack or the bound.
+_STALLED = 0.002
 
 
 class Simplifying(Method):
@@ -48,8 +50,10 @@ class Simplifying(Method):
         if costs.slack > SCHEDULE.renewing_share * self._stalled_at:
             return None
         seconds = (self._passes + _OVERHEAD_PASSES) * self._pass_seconds
-        stacks = len(self._layout.stacks) if self._layout else 1
-        compiling = 0 if self._is_compiled else rates.compile_stack * (stacks + 1)
+        shapes = self._layout.shapes if self._layout else ()
+        compiling = (
+            0 if self._is_compiled else rates.compile_kernel + compile_seconds(shapes, rates)
+        )
         proof = 0 if self._is_promising else math.inf
         compiling = self.if_compilable(compiling, costs)
         needs = _COPIES * costs.flat.entries.nbytes
@@ -92,9 +96,10 @@ class Simplifying(Method):
         entries = len(after.flat.entries) / max(len(before.flat.entries), 1)
         is_large = self.search.planner is None
         self._is_promising = (is_large and slack < _SLOW_SLACK) or entries < _SLOW_ENTRIES
-        is_stalled = entries >= 1 and (is_converged or slack > _STALLED)
+        is_flat = after.constant - before.constant < _STALLED * min(after.slack, after.constant)
+        is_stalled = entries >= 1 and (is_converged or is_flat)
         self._stalled_at = after.slack if is_stalled else math.inf
-        self._passes *= 1 if is_converged else 2
+        self._passes = min(self._passes * (1 if is_converged else 2), _MOST_PASSES)
         self._pass_seconds = pass_seconds(after.flat)
         self.gains += entries < _SLOW_ENTRIES
 

@@ -9,6 +9,8 @@ import numpy as np
 from einsum_plans._backend import runs, starts_of
 from jadcop._formats.common import limits
 
+_ALL = slice(None)
+
 
 class Scopes:
     """`members` has the variables of all the scopes, end to end."""
@@ -39,13 +41,12 @@ class Scopes:
         members = map(names.__getitem__, self.members.tolist())
         return [tuple(itertools.islice(members, arity)) for arity in self.arities.tolist()]
 
-    def split(self, entries: np.ndarray) -> list[np.ndarray]:
-        """Read-only views of the tables, whose entries lie end to end."""
+    def split(self, entries: np.ndarray, some: np.ndarray | slice = _ALL) -> list[np.ndarray]:
+        """Read-only views of the tables, or of some, whose entries lie end to end."""
         entries.flags.writeable = False
-        edges = itertools.pairwise([*self.starts.tolist(), len(entries)])
+        edges = itertools.pairwise([0, *self.counts[some].cumsum().tolist()])
+        shapes, arities = self.shapes[some].tolist(), self.arities[some].tolist()
         return [
             entries[start:stop].reshape(shape[:arity])
-            for (start, stop), shape, arity in zip(
-                edges, self.shapes.tolist(), self.arities.tolist(), strict=True
-            )
+            for (start, stop), shape, arity in zip(edges, shapes, arities, strict=True)
         ]

@@ -133,10 +133,12 @@ def _add_at_once(
         if not (is_forbidden := whole >= top).any():
             return scopes.split(whole)
         is_real = np.logical_or.reduceat(is_forbidden, scopes.starts)
-        both = zip(
-            scopes.split(whole), scopes.split(np.where(is_forbidden, math.inf, whole)), strict=True
-        )
-        return [pair[kind] for pair, kind in zip(both, is_real.tolist(), strict=True)]
+        # Each table is stored once, as whole numbers or else with infinities.
+        in_real = is_real.repeat(scopes.counts)
+        integers, whole = whole[~in_real], whole[in_real]
+        reals = np.where(is_forbidden[in_real], math.inf, whole)
+        kinds = iter(scopes.split(integers, ~is_real)), iter(scopes.split(reals, is_real))
+        return [next(kinds[kind]) for kind in is_real.tolist()]
 
     builder.add_costs(scopes.named(names), entries, tables, names=called)
     return True
