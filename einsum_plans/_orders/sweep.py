@@ -35,11 +35,14 @@ def sweep(graph: Graph, meter: Meter, random: Random) -> Ordering:
     return graph.evaluate(swept(graph.around, set(range(graph.count)), meter, random), meter)
 
 
-def swept(around: Sequence[set[int]], waiting: set[int], meter: Meter, random: Random) -> list[int]:
-    """One sweep of each connected part, from a vertex as far as possible from a random one."""
+def swept(
+    around: Sequence[set[int]], waiting: set[int], meter: Meter, random: Random | None
+) -> list[int]:
+    """One sweep of each connected part, from as far as possible from a random or first vertex."""
     order: list[int] = []
     seen: set[int] = set()
-    for first in (*random.sample(sorted(waiting), min(len(waiting), 1)), *sorted(waiting)):
+    drawn = random.sample(sorted(waiting), min(len(waiting), 1)) if random else []
+    for first in (*drawn, *sorted(waiting)):
         if first in seen:
             continue
         start = min(_layers(around, first, waiting)[-1], key=lambda vertex: len(around[vertex]))

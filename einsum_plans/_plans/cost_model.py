@@ -195,9 +195,15 @@ class Schedule:
     # A method leads if it expects a proof within this time. The others then get this share of its.
     hopeless_seconds: float = 300
     trailing_share: float = 0.1
-    # One whose time has grown by this factor since its last gain keeps this much of its share.
-    patience: float = 3
-    idle_share: float = 0.25
+    # One whose proof is within this factor of the leader's gets its share of that in advance, and
+    # one whose proof is within the other factor of the time keeps its share.
+    rival_factor: float = 30
+    near_factor: float = 4
+    # A share falls once a method's time has grown by this factor since its last gain, and by so
+    # many seconds. It falls to this at the least, or twice that for a complete method.
+    patience: float = 2
+    free_seconds: float = 0.1
+    idle_share: float = 0.1
     # A higher bound is a gain if it closes this share of the gap.
     gaining_share: float = 0.05
     # A turn is this share of the time so far, up to so long.
@@ -267,7 +273,8 @@ CPU = DeviceRates(
     state_byte=3e-10,
     # LLVM unrolls a shorter last axis instead of vectorising it.
     lanes=128,
-    shifting_share=0.75,
+    # With one node there is nothing to vectorise over: from 0.3 to 1.6 was measured.
+    shifting_share=1.0,
     compile_annealing=0.4,
     annealing_share=0.35,
     replicas=16,

@@ -24,9 +24,11 @@ class Account:
         self.is_active = self.is_leader = self._is_retired = False
 
     @property
-    def is_gaining(self) -> bool:
-        """Whether it found a better total or bound in the recent part of its time."""
-        return self.seconds <= SCHEDULE.patience * self._at_last_gain
+    def merit(self) -> float:
+        """One while it finds better totals or bounds, and ever less the longer it does not."""
+        earned = SCHEDULE.patience * self._at_last_gain + SCHEDULE.free_seconds
+        least = SCHEDULE.idle_share * (2 if self.method.is_complete else 1)
+        return min(max(earned / max(self.seconds, earned), least), 1)
 
     @property
     def can_prove(self) -> bool:
@@ -57,7 +59,8 @@ class Account:
         """
         if self.is_leader:
             return self.weighted
-        credit = leaders_proof if self.method.is_complete and self.seconds else 0
+        is_rival = self.seconds and self.quickest_proof < SCHEDULE.rival_factor * leaders_proof
+        credit = leaders_proof if is_rival else 0
         return self.weighted + self.forecast.seconds * self.pace / self.share / 2 - credit
 
     def refresh(self, grant: Callable[[Account], int | None]) -> bool:

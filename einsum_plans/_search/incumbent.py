@@ -5,7 +5,7 @@ drops values, but changes no assignment's total, so totals from any two methods 
 The invariant is that no assignment costs less than both `bound` and `ceiling`.
 
 Real costs are rounded to that scale. If an assignment turns up for which it is too coarse, the
-search is `settled` without being `is_proven`, and goes on after `rescale`.
+search is `settled` without being `is_proven`, and goes on with the `rescaled` incumbent.
 """
 
 from __future__ import annotations
@@ -38,30 +38,32 @@ class Incumbent:
     """`index` is the best assignment so far or None, and `upper` its encoded total.
 
     Only totals below `ceiling` would improve on it, and two totals differ by at least `step`.
-    `algorithm` proved the `bound`. Variables are numbered as in the objective.
+    `algorithm` proved the `bound`. `given` is the problem before any simplifying.
     Any thread may call it.
     """
 
-    def __init__(self, objective: Objective):
+    def __init__(self, objective: Objective, coarser: Incumbent | None = None):
         self.objective, self._lock = objective, threading.RLock()
         # The given tables, and the working copy in 64 bits.
         self.table_bytes = len(objective.flat.entries) * (8 + objective.encoded.numbers.itemsize)
         self.index: np.ndarray | None = None
         self.upper: float = math.inf
         self.algorithm: str | None = None
-        self.work = Work(peak_bytes=self.table_bytes)
+        self.work: Work = coarser.work if coarser else Work(peak_bytes=self.table_bytes)
         self._held: dict[str, int] = {}
         self._magnitude = math.inf
         # Other good assignments, to be crossed with the best.
         self.runners_up: deque[np.ndarray] = deque(maxlen=_RUNNERS_UP)
-        self.rescale()
-
-    def rescale(self) -> None:
-        objective = self.objective
+        if coarser is not None and coarser.index is not None:
+            self._keep_if_best(coarser.index)
         worst, numbers = min(objective.worst, self.upper), objective.encoded.numbers
         costs, self._scale = as_costs(objective.flat, numbers, worst, self._magnitude)
-        self._costs = self._whole = costs
+        self._costs = self.given = costs
         self.bound, self.ceiling, self.step = costs.constant, costs.ceiling, self._scale.step
+
+    def rescaled(self) -> Incumbent:
+        """A new one, since a turn that is still ending may report on the old scale."""
+        return Incumbent(self.objective, self)
 
     @property
     def costs(self) -> Costs:
@@ -109,7 +111,7 @@ class Incumbent:
     def suggest(self, index: np.ndarray) -> bool:
         """Likewise, for an assignment of the given tables."""
         with self._lock:
-            if is_better := (total := self._whole.total(index)) < self.ceiling:
+            if is_better := (total := self.given.total(index)) < self.ceiling:
                 self._keep_if_best(index)
                 self.ceiling = total - self.step + 1
             return is_better

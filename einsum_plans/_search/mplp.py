@@ -11,11 +11,11 @@ Every assignment thus costs at least the sum of its values' beliefs, and the sum
 least belief is a lower bound. An update takes back a table's messages, and shares out anew what the
 table and its variables' other beliefs cost together. With
 
-    table = [[0, 4],    beliefs of x = [0, 0]
-             [4, 4]]    beliefs of y = [6, 0]
+    table = [[0, 4],    beliefs of x = [6, 0]
+             [4, 4]]    beliefs of y = [0, 0]
 
-the bound is 0. Together, y's values cost at least [6, 4]. It takes half, [3, 2]; x then takes all
-that is left for its values, [2, 2]; and y takes any rest, ending at [4, 2]. The bound is now 4.
+the bound is 0. Together, x's values cost at least [6, 4]. It takes half, [3, 2]; y then takes all
+that is left for its values, [2, 2]; and x takes any rest, ending at [4, 2]. The bound is now 4.
 
 All numbers are integers, so the invariant holds exactly however halves are rounded. Arrays have a
 last axis of nodes. A dead value has the belief `top`, and no message exceeds `top`. For k axes,
@@ -110,7 +110,7 @@ def pass_messages(
 
 
 def compile_seconds(tables: Sequence[tuple[int, ...]], rates: DeviceRates) -> float:
-    """Of a pass over stacks of these shapes. An update's length grows with the square of its axes."""
+    """Of a pass over stacks of these shapes. An update grows with the square of its axes."""
     return rates.compile_stack * sum((len(shape) - 1) ** 2 / 4 for shape in tables)
 
 
@@ -140,13 +140,14 @@ def _update(
     # What each axis has lent to the table and not yet taken back.
     lent, sent = list(rests), list(rests)
     # The largest domain goes first, which raises the bound several times faster where they differ.
-    for axis in range(arity - 1, 0, -1):
+    order = sorted(range(arity), key=lambda axis: -len(rests[axis]))
+    for at, axis in enumerate(order[:-1]):
         least = arrays.capped(_least_with_others(arrays, tables, lent, axis, top), 2 * top)
-        share = (least + lent[axis]) >> axis.bit_length()
+        share = (least + lent[axis]) >> (arity - 1 - at).bit_length()
         lent[axis] = arrays.xp.maximum(lent[axis] - share, floors[axis])
-    for axis in range(arity):
+    for axis in reversed(order):
         sent[axis] = arrays.capped(_least_with_others(arrays, tables, lent, axis, top), top)
-        if axis < arity - 1:
+        if axis != order[0]:
             lent[axis] = arrays.xp.maximum(-sent[axis], floors[axis])
     return [arrays.capped(rest + own, top) for rest, own in zip(rests, sent, strict=True)], sent
 

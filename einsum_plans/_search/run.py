@@ -18,7 +18,7 @@ from einsum_plans._search.planning import OrderRequest, first_method, plan_metho
 from einsum_plans._search.scheduler import Scheduler
 from einsum_plans._search.solution import (
     Solution,
-    improve_after_stop,
+    improved_after_stop,
     incumbent_with,
     proven,
     solution_of,
@@ -58,7 +58,7 @@ class Run:
             return solution_of(incumbent, incumbent.algorithm or self._running)
         method = incumbent.algorithm or self._running
         if self._scheduler is None or not self._scheduler.has_run(LOCAL):
-            improve_after_stop(incumbent, reason, self._watch)
+            incumbent = improved_after_stop(incumbent, reason, self._watch)
         found = solution_of(incumbent, method, reason)
         return found if self._incumbent else replace(found, **vars(self._work))
 
@@ -118,11 +118,11 @@ class Run:
 
         self._watch.summary = so_far
         is_named = self._method != "auto"
-        search = Search(incumbent, self._hardware, self._request.seed, planner, is_named)
         while True:
+            search = Search(incumbent, self._hardware, self._request.seed, planner, is_named)
             self._scheduler = Scheduler(search, METHODS_OF[self._method], self._watch)
             self._scheduler.run()
             if incumbent.is_proven:
                 algorithm = self._method if is_named else incumbent.algorithm or "bucket"
                 return solution_of(incumbent, algorithm)
-            incumbent.rescale()
+            self._incumbent = incumbent = incumbent.rescaled()

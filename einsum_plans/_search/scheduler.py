@@ -80,8 +80,9 @@ class Scheduler:
     def _with_shares(self) -> list[Account]:
         """The methods that have something to do, each with its share of the time."""
         ready = [account for account in self._accounts if account.refresh(self._memory.grant)]
-        for account in () if self._is_counted else ready:
-            account.go_by_the_clock()
+        if not self._is_counted:
+            for account in ready:
+                account.go_by_the_clock()
         horizon = min(SCHEDULE.hopeless_seconds, self._watch.remaining)
         hopeful = [account for account in ready if account.quickest_proof < horizon]
         leader = min(hopeful, key=lambda account: account.quickest_proof, default=None)
@@ -90,9 +91,10 @@ class Scheduler:
         trailing = SCHEDULE.trailing_share * (1 + 2 * is_long)
         now = min((account.weighted for account in ready if account.is_active), default=0.0)
         for account in ready:
-            share = 1.0 if leader in (None, account) else trailing
-            is_idle = account is not leader and not account.is_gaining
-            account.allot(share * (SCHEDULE.idle_share if is_idle else 1), account is leader, now)
+            # One whose proof is nearly in reach keeps its share without gains.
+            merit = 1 if account.quickest_proof < SCHEDULE.near_factor * horizon else account.merit
+            share = 1 if account is leader else merit * (trailing if leader else 1)
+            account.allot(share, account is leader, now)
         return ready
 
     def _turn_for(self, account: Account, ready: list[Account]) -> Turn | None:

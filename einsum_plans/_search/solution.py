@@ -71,7 +71,7 @@ def solution_of(incumbent: Incumbent, method: str, reason: str | None = None) ->
     return Solution(status, value, index, value, method, reason, **work)
 
 
-def improve_after_stop(incumbent: Incumbent, reason: str, watch: Watch) -> None:
+def improved_after_stop(incumbent: Incumbent, reason: str, watch: Watch) -> Incumbent:
     """A last round of local search: a short one, unless the method gave up with time to spare."""
     seconds = SCHEDULE.overtime_share * min(watch.time_limit, watch.elapsed)
     seconds = max(
@@ -81,10 +81,11 @@ def improve_after_stop(incumbent: Incumbent, reason: str, watch: Watch) -> None:
     with contextlib.suppress(*STOPS):
         overtime = Watch(seconds)
         if incumbent.is_settled and not incumbent.is_proven:
-            incumbent.rescale()
+            incumbent = incumbent.rescaled()
         if not incumbent.is_settled:
             incumbent.offer(incumbent.costs, descended(incumbent.costs, 0, Watch()))
             Scheduler(Search(incumbent, NUMPY_ONLY), (Simplifying, *LOCAL), overtime).run()
+    return incumbent
 
 
 def incumbent_with(objective: Objective, known: Iterable[Index]) -> Incumbent:
@@ -104,6 +105,5 @@ def unproven(
     objective: Objective, known: Iterable[Index], method: str, reason: str, watch: Watch
 ) -> Solution:
     """A good answer and a bound, for a method that was stopped with at most some assignments."""
-    incumbent = incumbent_with(objective, known)
-    improve_after_stop(incumbent, reason, watch)
+    incumbent = improved_after_stop(incumbent_with(objective, known), reason, watch)
     return solution_of(incumbent, method, reason)

@@ -31,9 +31,9 @@ from einsum_plans._watch import Watch
 
 _SAMPLE_LANES = 32
 _SAMPLING_SHARE = 0.3
-_MOST_NODES = 1e13
-# The end is far off while so many times the nodes so far are still to come, or too many.
-_FAR_OFF = 30
+_MOST_NODES, _SHALLOW = 1e13, 0.1
+# The end is far off while so many times the nodes so far, or those that time allows, are left.
+_FAR_OFF, _TOO_MANY = 30, 3
 # A phase ends whenever the nodes have grown by this factor, from so many on.
 _PHASE_GROWTH, _FIRST_PHASE_NODES = 1.4, 2_000
 # Estimates are rough, so a restart needs this gain.
@@ -86,12 +86,13 @@ class TreeSearch:
         dives = [Dive(self.tree, room, devices[at % len(devices)]) for at in range(count)]
         self._queue.recall(self._aim().most, dives)
         self._sampler, self.is_compiled = Dive(self.tree, room, devices[0]), True
+        self._sampling_seconds = 0.0
 
     def dive(self, turn: Turn, seed: int) -> None:
         """One span."""
         room = self._queue.dives[0].room
         in_time = turn.remaining * turn.threads * room.static.lanes / room.step_seconds
-        is_far = self.nodes_left > min(_FAR_OFF * self.nodes, in_time)
+        is_far = self.nodes_left > min(_FAR_OFF * self.nodes, _TOO_MANY * in_time)
         is_far &= 2 * self._queue.bytes < turn.memory
         if self.nodes >= self._phase_end and (is_far or self._raises_bound):
             self._raises_bound, self._phase_end = not self._raises_bound, _PHASE_GROWTH * self.nodes
@@ -114,9 +115,15 @@ class TreeSearch:
     def estimate(self, turn: Turn) -> None:
         """Sample the tree, if the limit has moved."""
         most = self._aim().most
-        if most < 0.97 * self._estimated_for and self._may_sample:
-            self._estimate, is_whole = self._sampled(self._boosts, turn)
-            self._estimated_for = most if is_whole else math.inf
+        if most >= 0.97 * self._estimated_for or not self._may_sample:
+            return
+        nodes, is_whole = self._sampled(self._boosts, turn)
+        if self._estimated_for == math.inf:
+            self._estimate = nodes
+        elif is_whole:
+            # A sample is rough, and a lower limit makes no tree larger.
+            self._estimate = min(nodes, math.sqrt(nodes * self._estimate))
+        self._estimated_for = most if is_whole else self._estimated_for
 
     @property
     def _may_sample(self) -> bool:
@@ -131,6 +138,7 @@ class TreeSearch:
         """An estimate of the nodes; and False if the sample took too long and was cut short."""
         sampler, aim = self._sampler, self._aim()._replace(boosts=boosts)
         sampler.load(self.tree.root())
+        depth = 0
         nodes, start, steps = (
             0.0,
             self.seconds,
@@ -140,13 +148,15 @@ class TreeSearch:
             turn.watch.tick()
             report = sampler.run(steps, aim, self.tree.top, is_sample=True)
             self._take(report._replace(evaluated=0))
-            nodes += report.evaluated
+            nodes, depth = nodes + report.evaluated, depth + steps
             self.seconds += steps * sampler.room.step_seconds
             self._sampling_seconds += steps * sampler.room.step_seconds
             is_long = nodes * self.tree.node_seconds(HOST) > SCHEDULE.most_numpy_seconds
             if is_long and self.seconds - start > SCHEDULE.trial_seconds and not self.is_compiled:
-                return nodes, False
-            if turn.is_overdue() and self.seconds - start > SCHEDULE.trial_seconds / 2:
+                # Still near the root of a deep tree, it has seen next to nothing.
+                is_shallow = depth < _SHALLOW * len(self.tree.variables)
+                return _MOST_NODES if is_shallow else nodes, False
+            if turn.is_overdue() and self.seconds - start > SCHEDULE.trial_seconds:
                 return _MOST_NODES, False
         # One that left nothing out was a whole search.
         self._is_exhausted |= not len(sampler.bounds) and not sampler.is_thinned

@@ -21,6 +21,7 @@ stack: one that would outgrow the memory goes on in chunks, depth first.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 from einsum_plans._plans.cost_model import HOST
 from einsum_plans._search.filtering.fronts import Front, Fronts
@@ -49,6 +50,7 @@ class Frontier:
         self.seconds = 0.0
         self._cells = 0
         self._stop = math.inf
+        self._is_overdue: Callable[[], bool] = bool
         self._width: int | None = None
         self._left_out = limit
         self._stack = [fronts.start(path, {}, fronts.bounds.least, None)]
@@ -82,9 +84,10 @@ class Frontier:
         if self._left_out >= self.limit:
             self._stack = []
 
-    def run(self, seconds: float) -> None:
+    def run(self, seconds: float, is_overdue: Callable[[], bool] = bool) -> None:
         """Go on with the exact search, until it is complete or would pass `seconds` more."""
         self._width, self._stop = None, self.seconds + seconds
+        self._is_overdue = is_overdue
         try:
             self._improve(self._stack)
         except _Paused:
@@ -143,6 +146,8 @@ class Frontier:
         ahead = sum(growth**turn for turn in range(min(3, len(path.levels) + 1 - len(stack))))
         seconds = HOST.level + count * level.seconds
         if self.seconds + seconds * (ahead if count > _NARROWEST_BEAM else 1) > self._stop:
+            raise _Paused
+        if self._stop < math.inf and self._is_overdue():
             raise _Paused
         new, left_out = fronts.extend(level, front, count, limit, self._width)
         if left_out < limit:

@@ -68,13 +68,14 @@ class Filtering(Method):
         self._bounds: list[int] = []
         self._split: Partition | None = None
         self._frontier: Frontier | None = None
-        # The time that the last round gave to its bounds.
-        self._unit = 0.0
+        # The time that the last round gave to its bounds, and all that it took.
+        self._unit = self._last_seconds = 0.0
 
     def forecast(self) -> Forecast:
         costs = self.incumbent.costs
         variables = len(costs.sizes)
         seconds = _ROUND * (_GROWTH * self._unit or HOST.first_round_variable * variables)
+        seconds = max(seconds, self._last_seconds * _GROWTH * (self._rounds > 1))
         if self.ordering.planner is None:
             seconds += HOST.planned_variable * variables
         proof, needs = (
@@ -87,8 +88,8 @@ class Filtering(Method):
         turn.watch.begin("filtering")
         seconds = self._begin_round(turn)
         if self._frontier is not None and not self.incumbent.is_settled:
-            seconds += self._search(self._frontier)
-        self.seconds += seconds
+            seconds += self._search(self._frontier, turn)
+        self.seconds, self._last_seconds = self.seconds + seconds, seconds
         return seconds
 
     def release(self) -> None:
@@ -128,7 +129,7 @@ class Filtering(Method):
         plain = unit * (_PLAIN if self._rounds > 1 else 1)
         if not self.search.is_named and self._eliminated(planner, plain, turn):
             return plain
-        self.ordering.choose(self._costs, unit * (self._rounds > 1), turn.watch)
+        self.ordering.choose(self._costs, unit, turn.watch)
         split = self._partition(turn)
         if self._frontier is None or split != self._split:
             self._compute_bounds(split, planner.width <= _WIDEST_FRONTIER, turn)
@@ -202,13 +203,13 @@ class Filtering(Method):
         self._frontier = Frontier(fronts, path, costs.slack, self.incumbent.step)
         self._split = split
 
-    def _search(self, frontier: Frontier) -> float:
+    def _search(self, frontier: Frontier, turn: Turn) -> float:
         before = frontier.seconds
         try:
             if not self._is_settled_by(frontier):
                 frontier.beam(_BEAM * self._unit)
             if not self._is_settled_by(frontier):
-                frontier.run(_SEARCH * self._unit)
+                frontier.run(_SEARCH * self._unit, turn.is_overdue)
                 self._is_settled_by(frontier)
         except OutOfTime:
             # The watch stops it only where its stack is whole, which Ctrl-C may not.

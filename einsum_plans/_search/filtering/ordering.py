@@ -62,7 +62,7 @@ class Ordering:
         last, self.order = [v for v in self.order if v in costs.sizes], self.planned(costs)
         trial = HOST.bound_table * (len(costs.flat) + len(costs.sizes))
         is_free = self.planner is not None and self.planner.is_searching
-        if is_free and len(costs.sizes) > SCHEDULE.modest_variables and seconds > 2 * trial:
+        if is_free and len(costs.sizes) > SCHEDULE.modest_variables and seconds > trial:
             others = [last] * (self._has_tried and len(last) == len(self.order))
             self.order = self._best(
                 [self.order, *others, *self._sweeps(costs, watch)], costs, watch
@@ -70,10 +70,14 @@ class Ordering:
             self._has_tried = True
 
     def _sweeps(self, costs: Costs, watch: Watch) -> list[list[int]]:
-        """Of the graph as it was given, since simplifying bends a grid's diagonals."""
+        """Of the graph as it was given, since simplifying bends a grid's diagonals.
+
+        The first starts from the first variable, which in a network's file is usually a root.
+        """
         flat = self._objective.flat
         graph = SparseGraph(flat.scope_list, flat.variables, ())
-        found = swept(graph.around, set(range(graph.count)), Meter(watch), self._random)
+        random = self._random if self._has_tried else None
+        found = swept(graph.around, set(range(graph.count)), Meter(watch), random)
         order = [variable for variable in graph.labelled(found) if variable in costs.sizes]
         return [order, order[::-1]]
 

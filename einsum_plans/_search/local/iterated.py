@@ -32,6 +32,8 @@ _FORBIDDEN = np.int32(2**31 - 1)
 _NO_TOTAL = np.int64(2**62)
 # It starts again on a simpler problem once that has shrunk to this share.
 _RESTART_SHARE = 0.25
+# The problem as given is left after so many runs, if another has this share of its variables.
+_RUNS_AS_GIVEN, _SIMPLER_SHARE = 6, 0.9
 
 
 class IteratedLocalSearch(Method):
@@ -63,13 +65,19 @@ class IteratedLocalSearch(Method):
             seconds += self._span(self._run)
         return seconds
 
+    def _problem(self) -> Costs:
+        """As given at first, since merging loses the short moves that mend a violated clause."""
+        is_early = self.incumbent.index is None and self._runs < _RUNS_AS_GIVEN
+        return self.incumbent.given if is_early else self.incumbent.costs
+
     def _is_outdated(self) -> bool:
-        return len(self.incumbent.costs.flat.entries) < _RESTART_SHARE * len(
-            self._costs.flat.entries
-        )
+        old, new = self._costs, self._problem()
+        if not old.history and len(new.sizes) < _SIMPLER_SHARE * len(old.sizes):
+            return True
+        return len(new.flat.entries) < _RESTART_SHARE * len(old.flat.entries)
 
     def _compiled(self) -> Loop:
-        self._run, self._costs = None, self.incumbent.costs
+        self._run, self._costs = None, self._problem()
         flat, (entries, self._shift, self._largest) = self._costs.flat, rounded_entries(self._costs)
         mean = (flat.sizes * flat.degrees).sum() / flat.degrees.sum()
         self._window = min(1 << int(np.log2(mean)), _LARGEST_WINDOW)
