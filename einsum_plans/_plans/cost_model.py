@@ -194,7 +194,7 @@ class Schedule:
 
     # A method leads if it expects a proof within this time. The others then get this share of its.
     hopeless_seconds: float = 300
-    trailing_share: float = 0.1
+    trailing_share: float = 0.05
     # One whose proof is within this factor of the leader's gets its share of that in advance, and
     # one whose proof is within the other factor of the time keeps its share.
     rival_factor: float = 30
@@ -204,6 +204,9 @@ class Schedule:
     patience: float = 2
     free_seconds: float = 0.1
     idle_share: float = 0.1
+    # The favourite has the share of one other method after this time, and more before.
+    favoured_seconds: float = 12
+    most_favour: float = 10
     # A higher bound is a gain if it closes this share of the gap.
     gaining_share: float = 0.05
     # A turn is this share of the time so far, up to so long.
@@ -221,15 +224,15 @@ class Schedule:
     grace_seconds: float = 0.3
     # Without a memory limit, the methods together keep to this. A leader gets as much again with
     # each span of so many seconds.
-    modest_bytes: int = 700 << 20
+    modest_bytes: int = 750 << 20
     growth_seconds: float = 20
     # Large tables may be copied so often, without a time limit or with so few for each variable.
     table_copies: int = 8
     sparse_tables: int = 4
     # One method may take this share of the free memory. Waves and branching need no more than so.
-    memory_share: float = 0.75
-    wave_bytes: int = 1 << 28
-    pool_bytes: int = 1 << 29
+    memory_share: float = 0.85
+    wave_bytes: int = 1 << 27
+    pool_bytes: int = 1 << 28
 
     # Filtering leads for this long; longer if the variables or elimination's cells are few.
     head_start_seconds: float = 0.05

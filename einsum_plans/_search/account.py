@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from einsum_plans._plans.cost_model import SCHEDULE
 from einsum_plans._search.method import Forecast, Method, Turn
 
 
 class Account:
-    """`seconds` is the time that it has had, and `weighted` that of each turn over its share.
+    """`seconds` is the time that it has had, and `credit` what it has earned beyond that.
 
     `pace` is how many seconds by the clock a counted one has been seen to take.
     """
@@ -19,9 +19,9 @@ class Account:
     def __init__(self, method: Method):
         self.method, self.forecast = method, Forecast(0)
         self.turn: Turn | None = None
-        self.seconds = self.weighted = self._at_last_gain = 0.0
+        self.seconds = self.credit = self._at_last_gain = self._charge = 0.0
         self.share = self.pace = self._seen_pace = 1.0
-        self.is_active = self.is_leader = self._is_retired = False
+        self.is_ready = self.is_leader = self._is_retired = False
 
     @property
     def merit(self) -> float:
@@ -39,9 +39,20 @@ class Account:
         return self.turn is not None and self.turn.is_compiled and self.forecast.compiling > 0
 
     @property
-    def wants_more_cores(self) -> bool:
+    def has_led_long(self) -> bool:
+        return self.is_leader and self.seconds > SCHEDULE.numpy_seconds
+
+    @property
+    def keeps_free_cores(self) -> bool:
+        """Whether, during its turn, no method with a weaker claim may start.
+
+        It could use those cores next, or it leads and would be slowed by another for little gain.
+        """
         own, turn = self.forecast, self.turn
-        return turn is not None and not own.compiling and own.threads > turn.threads
+        if turn is None:
+            return False
+        wants_more = not own.compiling and own.threads > turn.threads
+        return wants_more or (self.is_leader and (self.is_compiling or not self.has_led_long))
 
     @property
     def quickest_proof(self) -> float:
@@ -53,15 +64,16 @@ class Account:
         return self.method.held if self.turn is None else self.forecast.needs + self.turn.memory
 
     def claim(self, leaders_proof: float) -> float:
-        """The least goes first. Only the leader may start a turn of which it has not earned half.
+        """The least goes first. Beside a leader a turn must be earned first, and else half of it.
 
         A rival that could end the search first earns its share of the leader's time in advance.
         """
         if self.is_leader:
-            return self.weighted
+            return -self.credit
         is_rival = self.seconds and self.quickest_proof < SCHEDULE.rival_factor * leaders_proof
-        credit = leaders_proof if is_rival else 0
-        return self.weighted + self.forecast.seconds * self.pace / self.share / 2 - credit
+        own, advance = self.forecast, leaders_proof * self.share if is_rival else 0
+        seconds = own.seconds * self.pace + (0 if own.share else own.compiling)
+        return (seconds / (1 if leaders_proof else 2) - self.credit - advance) / self.share
 
     def refresh(self, grant: Callable[[Account], int | None]) -> bool:
         """Ask for a forecast, unless a turn is under way. Whether it has work, and room for it."""
@@ -69,9 +81,8 @@ class Account:
             return True
         forecast = None if self._is_retired else self.method.forecast()
         self.forecast = forecast or self.forecast
-        is_ready = forecast is not None and grant(self) is not None
-        self.is_active &= is_ready
-        return is_ready
+        self.is_ready = forecast is not None and grant(self) is not None
+        return self.is_ready
 
     def retire(self) -> None:
         """It gets no more turns, and what it held is freed."""
@@ -81,11 +92,8 @@ class Account:
     def go_by_the_clock(self) -> None:
         self.pace = self._seen_pace
 
-    def allot(self, share: float, is_leader: bool, now: float) -> None:
-        """One that joins starts level with the others, so time spent idle earns nothing."""
-        if not self.is_active:
-            self.weighted = max(self.weighted, now)
-        self.share, self.is_leader, self.is_active = share, is_leader, True
+    def allot(self, share: float, is_leader: bool) -> None:
+        self.share, self.is_leader = share, is_leader
 
     def begin(self, turn: Turn) -> None:
         self.turn = turn
@@ -101,9 +109,14 @@ class Account:
         self._seen_pace = 1.0 if self.is_compiling else (self._seen_pace * seen) ** 0.5
         seconds = counted if is_counted or self.is_compiling else seconds
         self.seconds += seconds
-        self.weighted += seconds * self.turn.threads / self.share
+        self._charge = seconds * self.turn.threads
         if self.method.gains > gains:
             self._at_last_gain = self.seconds
 
-    def end(self) -> None:
-        self.turn = None
+    def end(self, accounts: Sequence[Account]) -> None:
+        """Pay for the turn. Every method that was ready has earned its share of that time."""
+        ready = [account for account in accounts if account.is_ready or account is self]
+        total = sum(account.share for account in ready)
+        for account in ready:
+            account.credit += self._charge * account.share / total
+        self.turn, self.credit, self._charge = None, self.credit - self._charge, 0.0

@@ -73,7 +73,8 @@ class Turn(NamedTuple):
 class Method(ABC):
     """`algorithm` gets the credit for its bounds. One that `is_complete` can end any search.
 
-    `held` is the bytes that it keeps between turns. `gains` counts its better totals and bounds.
+    `held` is the bytes that it keeps between turns. `gains` counts its better totals and bounds,
+    and `proven` is its highest bound.
     """
 
     algorithm: ClassVar[str] = "filtered"
@@ -81,7 +82,7 @@ class Method(ABC):
 
     def __init__(self, search: Search):
         self.search, self.incumbent, self.hardware = search, search.incumbent, search.hardware
-        self.held = self.gains = 0
+        self.held = self.gains = self.proven = 0
         self._closed = 0.0
 
     @abstractmethod
@@ -100,6 +101,7 @@ class Method(ABC):
 
     def prove(self, total: int) -> None:
         """A bound is a gain once it has closed a fair share of the gap, or grown by one."""
+        self.proven = max(self.proven, total)
         before, ceiling = self.incumbent.bound, self.incumbent.ceiling
         if self.incumbent.prove(total, self.algorithm):
             self._closed += (min(total, ceiling) - before) / max(min(ceiling - before, total), 1)

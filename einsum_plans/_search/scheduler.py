@@ -1,8 +1,7 @@
 """Give the methods turns until the search is settled. Time, threads, memory and compiling are here.
 
-A method that expects to end the search leads, and the others get a small share of its time. With
-no leader, all are equal. Either way, one that has stopped gaining gets less. The turn goes to the
-method whose time, divided by its share, is least (stride scheduling: Waldspurger and Weihl, 1995).
+Each method has a share of the time (`shares.py`) and of the memory (`memory.py`). The turn goes to
+the one that is furthest behind its share (as in stride scheduling: Waldspurger and Weihl, 1995).
 
 NumPy holds the interpreter's lock, so one such turn runs at a time. Compiled turns run beside it.
 """
@@ -21,6 +20,7 @@ from einsum_plans._running.threads import in_background
 from einsum_plans._search.account import Account
 from einsum_plans._search.memory import Memory
 from einsum_plans._search.method import Method, Search, Turn
+from einsum_plans._search.shares import allot_shares
 from einsum_plans._watch import Watch
 
 
@@ -58,44 +58,25 @@ class Scheduler:
 
     def _start_next(self) -> bool:
         """Start the turn that is due, or else wait a moment. Whether anything may follow."""
-        ready = self._with_shares()
+        ready = [account for account in self._accounts if account.refresh(self._memory.grant)]
+        allot_shares(ready, self._elapsed, self._watch.remaining, self._is_counted)
         ahead = sum(own.quickest_proof for own in ready if own.is_leader)
         for account in sorted(ready, key=lambda own: own.claim(ahead)):
-            if account.wants_more_cores:
-                break  # The free cores are kept for its next turn.
+            if account.keeps_free_cores:
+                break
             if account.turn is None and (turn := self._turn_for(account, ready)):
                 account.begin(turn)
                 if turn.is_compiled or self._running or not self._is_counted:
                     self._running[in_background(self._take_turn, account)] = account
                 else:
                     self._take_turn(account)
-                    account.end()
+                    account.end(self._accounts)
                 return True
         done = wait(self._running, SPAN_SECONDS / 4, FIRST_COMPLETED).done if self._running else ()
         for future in done:
-            self._running.pop(future).end()
+            self._running.pop(future).end(self._accounts)
             future.result()
         return bool(done)
-
-    def _with_shares(self) -> list[Account]:
-        """The methods that have something to do, each with its share of the time."""
-        ready = [account for account in self._accounts if account.refresh(self._memory.grant)]
-        if not self._is_counted:
-            for account in ready:
-                account.go_by_the_clock()
-        horizon = min(SCHEDULE.hopeless_seconds, self._watch.remaining)
-        hopeful = [account for account in ready if account.quickest_proof < horizon]
-        leader = min(hopeful, key=lambda account: account.quickest_proof, default=None)
-        # A proof that takes long is also uncertain, and is helped by a better incumbent.
-        is_long = leader is not None and leader.seconds > SCHEDULE.numpy_seconds
-        trailing = SCHEDULE.trailing_share * (1 + 2 * is_long)
-        now = min((account.weighted for account in ready if account.is_active), default=0.0)
-        for account in ready:
-            # One whose proof is nearly in reach keeps its share without gains.
-            merit = 1 if account.quickest_proof < SCHEDULE.near_factor * horizon else account.merit
-            share = 1 if account is leader else merit * (trailing if leader else 1)
-            account.allot(share, account is leader, now)
-        return ready
 
     def _turn_for(self, account: Account, ready: list[Account]) -> Turn | None:
         """None if the cores, or the interpreter, are taken."""
@@ -114,7 +95,9 @@ class Scheduler:
         ):
             return None
         self._jax_start *= not is_compiled
-        seconds = min(SCHEDULE.turn_share * elapsed, SCHEDULE.longest_turn_seconds)
+        seconds = min(
+            SCHEDULE.turn_share * elapsed * account.share**0.5, SCHEDULE.longest_turn_seconds
+        )
         return Turn(
             seconds=max(seconds / account.pace, forecast.seconds),
             remaining=portion * watch.remaining / account.pace,
@@ -133,7 +116,7 @@ class Scheduler:
             is_urgent = not forecast.share and self._search.incumbent.index is None
             patience = SCHEDULE.trial_seconds if is_urgent else SCHEDULE.numpy_seconds
             work = max(work, 2 * compiling * is_urgent) * (self._watch.elapsed > patience)
-        elif account.seconds < SCHEDULE.trial_seconds:
+        elif account.seconds < compiling / 2:
             # A forecast is high while the incumbent is poor, which the first turns often mend.
             work /= SCHEDULE.outlook
         work, jit = min(work, self._watch.remaining), self._search.hardware.jit or "auto"

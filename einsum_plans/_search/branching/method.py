@@ -42,7 +42,7 @@ class Branching(Method):
 
     def forecast(self) -> Forecast:
         costs, rates, search = self.incumbent.costs, self.hardware.rates, self._search
-        room, span = SCHEDULE.pool_bytes, SPAN_SECONDS / 4
+        room, span = SCHEDULE.pool_bytes if rates.is_serial else math.inf, SPAN_SECONDS / 4
         compiling = self.if_compilable(rates.compile_branching, costs)
         if self._parts is None or self._is_outdated(self._parts):
             sampling = min(HOST.sample * len(costs.sizes) * len(costs.flat), SCHEDULE.trial_seconds)

@@ -38,6 +38,8 @@ _FAR_OFF, _TOO_MANY = 30, 3
 _PHASE_GROWTH, _FIRST_PHASE_NODES = 1.4, 2_000
 # Estimates are rough, so a restart needs this gain.
 _RESTART_GAIN = 4
+# The logarithm of the nodes is taken to grow by this much over the whole gap.
+_NEARLY_CLOSED, _STEEPNESS = 0.25, 8
 _NARROW_CANDIDATES = 64
 # A node's elimination is kept short, and its tables take this many bytes for each second.
 _LONGEST_FINISH_SECONDS, _FINISH_BYTES_A_SECOND = 0.3, 1e9
@@ -57,6 +59,7 @@ class TreeSearch:
         self.seconds = self._sampling_seconds = 0.0
         self.nodes = self._restarted_at = 0
         self._estimate = self._estimated_for = math.inf
+        self._gap_left = 1.0
         self._raises_bound, self._phase_end = False, float(_FIRST_PHASE_NODES)
         self.is_compiled = self._is_exhausted = False
 
@@ -64,7 +67,10 @@ class TreeSearch:
     def nodes_left(self) -> float:
         # An estimate that has been passed says only that the search is longer than it looked.
         done = self.nodes - self._restarted_at
-        return max(self._estimate - done, done / 2)
+        left = max(self._estimate - done, done / 2)
+        # With most of the gap closed, the nodes so far say more than a sample does.
+        is_near = self._gap_left < _NEARLY_CLOSED
+        return min(left, done * math.expm1(_STEEPNESS * self._gap_left) + 1) if is_near else left
 
     @property
     def bytes(self) -> int:
@@ -105,6 +111,7 @@ class TreeSearch:
         for report in self._queue.advance(steps, self._aim(), raises_bound, turn.threads):
             self._take(report)
             self.seconds += report.evaluated / room.static.lanes * room.step_seconds
+        self._gap_left = 1 - self.lower / max(self._parts.ceiling, 1)
 
     def dive_on_workers(self, hardware: Hardware, watch: Watch) -> None:
         self._queue.recall(self._aim().most)

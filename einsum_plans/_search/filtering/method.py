@@ -48,7 +48,7 @@ _PLAIN = 5
 _LARGEST_CAP = 1 << 27
 # No frontier this wide ever ends, and its levels alone would fill the memory.
 _WIDEST_FRONTIER = 400
-_COPIES = 4
+_COPIES, _BOUNDS_SHARE = 4, 0.6
 _MOST_FRONT_BYTES = 1 << 31
 
 
@@ -129,7 +129,7 @@ class Filtering(Method):
         plain = unit * (_PLAIN if self._rounds > 1 else 1)
         if not self.search.is_named and self._eliminated(planner, plain, turn):
             return plain
-        self.ordering.choose(self._costs, unit, turn.watch)
+        self.ordering.choose(self._costs.below(self.incumbent.ceiling), unit, turn.watch)
         split = self._partition(turn)
         if self._frontier is None or split != self._split:
             self._compute_bounds(split, planner.width <= _WIDEST_FRONTIER, turn)
@@ -174,13 +174,13 @@ class Filtering(Method):
         return True
 
     def _partition(self, turn: Turn) -> Partition:
-        """The strongest bounds that the round's time and a third of the memory allow."""
+        """The strongest bounds that the round's time and its share of the memory allow."""
         costs, order = self._costs.below(self.incumbent.ceiling), self.ordering.order
         itemsize = costs.numbers.itemsize
         cap = min(2 * self._unit / HOST.bound_byte / itemsize / max(len(order), 1), _LARGEST_CAP)
         while True:
             split = partition(costs.scopes, costs.sizes, order, int(cap), turn.watch)
-            if cap < 2 or split.stored * itemsize <= turn.memory // 3:
+            if cap < 2 or split.stored * itemsize <= _BOUNDS_SHARE * turn.memory:
                 return split
             cap /= 4
 
@@ -198,7 +198,12 @@ class Filtering(Method):
         if not may_search:
             self.release()
             return
-        fronts = Fronts(bounds, costs.sizes, min(turn.memory // 3, _MOST_FRONT_BYTES), turn.watch)
+        fronts = Fronts(
+            bounds,
+            costs.sizes,
+            min((turn.memory - self._bound_bytes) // 2, _MOST_FRONT_BYTES),
+            turn.watch,
+        )
         path = arrange_levels(split, costs.sizes)
         self._frontier = Frontier(fronts, path, costs.slack, self.incumbent.step)
         self._split = split

@@ -23,7 +23,11 @@ from einsum_plans._search.method import Search
 from einsum_plans._tables.network import Label
 from einsum_plans._watch import Watch
 
-_TRIAL_CAP = 1 << 12
+_TRIAL_CAP, _MOST_TRIALS = 1 << 12, 2
+# From so many variables on, even the first round is too dear to waste on a poor order.
+_MANY_VARIABLES = 500
+# The planner's order keeps fronts small, so another must gain this part of the gap or the bound.
+_HANDICAP = 8
 # An order is tried if the logarithm of its cells is within this factor of the least.
 _NEARLY_AS_NARROW = 1.2
 
@@ -35,7 +39,7 @@ class Ordering:
         self._objective, self._seed = search.incumbent.objective, search.seed
         self.planner, self.order = search.planner, list[int]()
         self._planned_bits, self._random = _bits(self._objective.sizes), Random(int(search.seed))
-        self._has_tried = False
+        self._trials, self._prefers_another = 0, False
 
     def planned(self, costs: Costs) -> list[int]:
         """The planner's order, of the variables that are left."""
@@ -60,14 +64,23 @@ class Ordering:
     def choose(self, costs: Costs, seconds: float, watch: Watch) -> None:
         """The planner's order; or another with a higher bound, if there is time to try some."""
         last, self.order = [v for v in self.order if v in costs.sizes], self.planned(costs)
+        is_kept = self._prefers_another and len(last) == len(self.order)
         trial = HOST.bound_table * (len(costs.flat) + len(costs.sizes))
         is_free = self.planner is not None and self.planner.is_searching
-        if is_free and len(costs.sizes) > SCHEDULE.modest_variables and seconds > trial:
-            others = [last] * (self._has_tried and len(last) == len(self.order))
-            self.order = self._best(
-                [self.order, *others, *self._sweeps(costs, watch)], costs, watch
+        is_due = seconds > (1 if len(costs.sizes) > _MANY_VARIABLES else 2) * trial
+        if (
+            is_free
+            and is_due
+            and len(costs.sizes) > SCHEDULE.modest_variables
+            and self._trials < _MOST_TRIALS
+        ):
+            best = self._best(
+                [self.order, *[last] * is_kept, *self._sweeps(costs, watch)], costs, watch
             )
-            self._has_tried = True
+            self._prefers_another, self.order = best is not self.order, best
+            self._trials += 1
+        elif is_kept:
+            self.order = last
 
     def _sweeps(self, costs: Costs, watch: Watch) -> list[list[int]]:
         """Of the graph as it was given, since simplifying bends a grid's diagonals.
@@ -76,7 +89,7 @@ class Ordering:
         """
         flat = self._objective.flat
         graph = SparseGraph(flat.scope_list, flat.variables, ())
-        random = self._random if self._has_tried else None
+        random = self._random if self._trials else None
         found = swept(graph.around, set(range(graph.count)), Meter(watch), random)
         order = [variable for variable in graph.labelled(found) if variable in costs.sizes]
         return [order, order[::-1]]
@@ -89,7 +102,9 @@ class Ordering:
 
         def bound(order: list[int]) -> int:
             split = partition(costs.scopes, costs.sizes, order, _TRIAL_CAP, watch)
-            return compute_bounds(split, *costs.narrowed(), NUMPY_ONLY, watch).least
+            least = compute_bounds(split, *costs.narrowed(), NUMPY_ONLY, watch).least
+            scale = min(costs.slack - least, costs.constant + least)
+            return least + scale // _HANDICAP * (order is orders[0])
 
         return narrow[0] if len(narrow) == 1 else max(narrow, key=bound)
 
