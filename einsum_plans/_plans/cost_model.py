@@ -207,6 +207,8 @@ class Schedule:
     # The favourite has the share of one other method after this time, and more before.
     favoured_seconds: float = 12
     most_favour: float = 10
+    # With such a share, it may start a turn that it has not earned yet.
+    bold_share: float = 3
     # A higher bound is a gain if it closes this share of the gap.
     gaining_share: float = 0.05
     # A turn is this share of the time so far, up to so long.

@@ -39,8 +39,13 @@ class Account:
         return self.turn is not None and self.turn.is_compiled and self.forecast.compiling > 0
 
     @property
+    def is_ending(self) -> bool:
+        """Whether it expects its next turn to be the last."""
+        return self.forecast.proof <= self.forecast.seconds
+
+    @property
     def has_led_long(self) -> bool:
-        return self.is_leader and self.seconds > SCHEDULE.numpy_seconds
+        return self.is_leader and min(self.seconds, self.quickest_proof) > SCHEDULE.numpy_seconds
 
     @property
     def keeps_free_cores(self) -> bool:
@@ -68,8 +73,8 @@ class Account:
 
         A rival that could end the search first earns its share of the leader's time in advance.
         """
-        if self.is_leader:
-            return -self.credit
+        if self.is_leader or self.share > SCHEDULE.bold_share:
+            return -self.credit / self.share
         is_rival = self.seconds and self.quickest_proof < SCHEDULE.rival_factor * leaders_proof
         own, advance = self.forecast, leaders_proof * self.share if is_rival else 0
         seconds = own.seconds * self.pace + (0 if own.share else own.compiling)

@@ -85,7 +85,10 @@ class Scheduler:
         cores = search.hardware.cores - sum(turn.threads for turn in others)
         portion = min(search.hardware.cores * account.share / sum(own.share for own in ready), 1)
         elapsed = self._elapsed
-        is_compiled = not forecast.compiling or self._should_compile(account, portion * elapsed)
+        future = min(
+            [SCHEDULE.outlook * elapsed, *(own.quickest_proof for own in ready if own.is_leader)]
+        )
+        is_compiled = not forecast.compiling or self._should_compile(account, portion * future)
         is_locked = not is_compiled and not all(turn.is_compiled for turn in others)
         if (
             cores <= 0
@@ -98,6 +101,8 @@ class Scheduler:
         seconds = min(
             SCHEDULE.turn_share * elapsed * account.share**0.5, SCHEDULE.longest_turn_seconds
         )
+        # A method that is short of threads comes back soon for more.
+        seconds *= cores >= forecast.threads or forecast.compiling > 0
         return Turn(
             seconds=max(seconds / account.pace, forecast.seconds),
             remaining=portion * watch.remaining / account.pace,
@@ -108,9 +113,9 @@ class Scheduler:
         )
 
     def _should_compile(self, account: Account, due: float) -> bool:
-        """A leader's work is its forecast. Another's is a multiple of what it was `due` so far."""
+        """A leader's work is its forecast. Another's is what it is `due` of the time to come."""
         forecast, compiling = account.forecast, account.forecast.compiling + self._jax_start
-        work = forecast.proof * account.pace if account.is_leader else SCHEDULE.outlook * due
+        work = forecast.proof * account.pace if account.is_leader else due
         if not (account.is_leader or self._search.is_named):
             # Importing JAX and tracing hold up NumPy, which ends most problems by then.
             is_urgent = not forecast.share and self._search.incumbent.index is None

@@ -19,7 +19,7 @@ from einsum_plans._search.branching.nodes import Nodes
 from einsum_plans._search.branching.tree import Tree
 
 # A dive starts with this share of the list, so that choosing them takes little of its time.
-_TAKEN_SHARE = 1 / 16
+_TAKEN_SHARE = 1 / 4
 # A dive for the bound parks what is above this share of the list.
 _RAISED_SHARE = 1 / 4
 

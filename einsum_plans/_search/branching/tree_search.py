@@ -1,7 +1,8 @@
 """The search of one tree: what its steps are spent on, and where they run.
 
 A sample follows a few nodes of each level, and so estimates the size of the tree (Knuth, 1975).
-Near its end, every dive is depth-first. While the end is far off, the search goes in phases:
+The search goes in phases, each of which starts again from the lowest open nodes. Near the end every
+dive is depth-first. While the end is far off:
 
 - Dives for good totals alternate with dives that raise the bound.
 - The tree is sampled with the boosts that its failures suggest. If that tree is far smaller than
@@ -35,7 +36,9 @@ _MOST_NODES, _SHALLOW = 1e13, 0.1
 # The end is far off while so many times the nodes so far, or those that time allows, are left.
 _FAR_OFF, _TOO_MANY = 30, 3
 # A phase ends whenever the nodes have grown by this factor, from so many on.
-_PHASE_GROWTH, _FIRST_PHASE_NODES = 1.4, 2_000
+_PHASE_GROWTH, _FIRST_PHASE_NODES = 2, 2_000
+# Nodes that are recalled lose their messages, which a tree this small does not repay.
+_SMALL_TREE = 500_000
 # Estimates are rough, so a restart needs this gain.
 _RESTART_GAIN = 4
 # The logarithm of the nodes is taken to grow by this much over the whole gap.
@@ -100,11 +103,15 @@ class TreeSearch:
         in_time = turn.remaining * turn.threads * room.static.lanes / room.step_seconds
         is_far = self.nodes_left > min(_FAR_OFF * self.nodes, _TOO_MANY * in_time)
         is_far &= 2 * self._queue.bytes < turn.memory
-        if self.nodes >= self._phase_end and (is_far or self._raises_bound):
+        is_small = (
+            max(self.nodes * _FAR_OFF, self.nodes_left) < _SMALL_TREE and self.nodes_left < in_time
+        )
+        if self.nodes >= self._phase_end and not is_small:
             self._raises_bound, self._phase_end = not self._raises_bound, _PHASE_GROWTH * self.nodes
             self._queue.recall(self._aim().most)
-            self._try_boosts(turn)
-            self._finish_narrow_nodes(turn, seed)
+            if is_far:
+                self._try_boosts(turn)
+                self._finish_narrow_nodes(turn, seed)
         raises_bound = self._raises_bound and is_far
         steps = max(int(SPAN_SECONDS / 4 / room.step_seconds), 1)
         self.seconds += room.step_seconds

@@ -106,6 +106,13 @@ class Filtering(Method):
         gap = self.incumbent.ceiling - self._bounds[-1]
         return _BOUNDED_SHARE * gap / rise if gap < 100 * rise else math.inf
 
+    def _search_share(self) -> float:
+        """Less during the head start on a wide graph, where branching is likely to do better."""
+        is_trial = (
+            self._head_start() == SCHEDULE.small_head_start_seconds and not self.search.is_named
+        )
+        return _SEARCH / 2 if is_trial and self._unit < self._head_start() else _SEARCH
+
     def _head_start(self) -> float:
         variables = len(self._costs.sizes)
         narrow = SCHEDULE.nearly_in_reach * max(variables // 100, 1)
@@ -214,7 +221,7 @@ class Filtering(Method):
             if not self._is_settled_by(frontier):
                 frontier.beam(_BEAM * self._unit)
             if not self._is_settled_by(frontier):
-                frontier.run(_SEARCH * self._unit, turn.is_overdue)
+                frontier.run(self._search_share() * self._unit, turn.is_overdue)
                 self._is_settled_by(frontier)
         except OutOfTime:
             # The watch stops it only where its stack is whole, which Ctrl-C may not.

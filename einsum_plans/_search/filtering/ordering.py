@@ -1,7 +1,8 @@
 """The order that filtering follows, as the problem shrinks and the rounds grow.
 
-Orders of about one width can give very different bounds: on a Bayesian network, one that follows
-the arrows does far better than one that crosses them. So a few are tried, with small tables.
+Where variables determine one another, as in many Bayesian networks, an order that follows the
+arrows gives a far higher bound than one as narrow that crosses them. So where many entries are
+forbidden, a few orders are tried, with small tables. Elsewhere such a trial says little.
 """
 
 from __future__ import annotations
@@ -9,6 +10,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from random import Random
+
+import numpy as np
 
 from einsum_plans._orders.meter import Meter
 from einsum_plans._orders.planner import Planner
@@ -28,6 +31,7 @@ _TRIAL_CAP, _MOST_TRIALS = 1 << 12, 2
 _MANY_VARIABLES = 500
 # The planner's order keeps fronts small, so another must gain this part of the gap or the bound.
 _HANDICAP = 8
+_FORBIDDEN_SHARE = 0.2
 # An order is tried if the logarithm of its cells is within this factor of the least.
 _NEARLY_AS_NARROW = 1.2
 
@@ -40,6 +44,14 @@ class Ordering:
         self.planner, self.order = search.planner, list[int]()
         self._planned_bits, self._random = _bits(self._objective.sizes), Random(int(search.seed))
         self._trials, self._prefers_another = 0, False
+        given, is_large = (
+            self._objective.flat.entries,
+            len(self._objective.sizes) > SCHEDULE.modest_variables,
+        )
+        infinity = self._objective.encoded.numbers.infinity
+        self._may_try = is_large and np.count_nonzero(given >= infinity) > _FORBIDDEN_SHARE * len(
+            given
+        )
 
     def planned(self, costs: Costs) -> list[int]:
         """The planner's order, of the variables that are left."""
@@ -66,14 +78,9 @@ class Ordering:
         last, self.order = [v for v in self.order if v in costs.sizes], self.planned(costs)
         is_kept = self._prefers_another and len(last) == len(self.order)
         trial = HOST.bound_table * (len(costs.flat) + len(costs.sizes))
-        is_free = self.planner is not None and self.planner.is_searching
+        is_free = self.planner is not None and self.planner.is_searching and self._may_try
         is_due = seconds > (1 if len(costs.sizes) > _MANY_VARIABLES else 2) * trial
-        if (
-            is_free
-            and is_due
-            and len(costs.sizes) > SCHEDULE.modest_variables
-            and self._trials < _MOST_TRIALS
-        ):
+        if is_free and is_due and self._trials < _MOST_TRIALS:
             best = self._best(
                 [self.order, *[last] * is_kept, *self._sweeps(costs, watch)], costs, watch
             )

@@ -33,9 +33,9 @@ from einsum_plans._tables.numbers import Array
 from einsum_plans._watch import Watch
 
 # The first and the last temperature, each as a quantile of the gaps and a share of that.
-_HOT, _COLD = (0.8, 0.5), (0.1, 0.25)
+_HOT, _COLD = (0.8, 0.45), (0.15, 0.3)
 # The mildest replica starts at this share of the first temperature.
-_MILDEST = 0.4
+_MILDEST = 0.6
 _LEAST_GAP = 1e-6
 _GAP_BLOCKS = 64
 # Under XLA, there are as many replicas as allow a pass in this time.

@@ -23,6 +23,7 @@ def tiny_steps(tune, monkeypatch):
     tune(CPU, lanes=8)
     monkeypatch.setattr(search, "_SAMPLE_LANES", 2)
     monkeypatch.setattr(search, "_FIRST_PHASE_NODES", 8)
+    monkeypatch.setattr(search, "_SMALL_TREE", 0)
     monkeypatch.setattr(search, "_FAR_OFF", 0.5)
     monkeypatch.setattr(search, "SPAN_SECONDS", 1e-3)
 

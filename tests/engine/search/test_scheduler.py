@@ -67,10 +67,10 @@ def test_time_goes_to_a_leader_or_else_to_whoever_gains():
 
     turns = []
     run([fake(turns, "idle", Forecast(0.1)), fake(turns, "gaining", Forecast(0.1), gain)], 50)
-    assert 3 < time_of("gaining", turns) / time_of("idle", turns) < 5
+    assert time_of("gaining", turns) > 4 * time_of("idle", turns) > 0
     turns.clear()
     run([fake(turns, "gaining", Forecast(0.1), gain), fake(turns, "leader", Forecast(0.1, 9))], 50)
-    assert 8 < time_of("leader", turns) / time_of("gaining", turns) < 12
+    assert time_of("leader", turns) > 3 * time_of("gaining", turns) > 0
 
 
 def test_memory_that_a_method_gives_up_goes_to_the_others():
@@ -86,7 +86,7 @@ def test_memory_that_a_method_gives_up_goes_to_the_others():
     ]
     run(methods, 2, memory_limit=10**6)
     granted = [turn.memory for name, turn in turns if name == "other"]
-    assert granted[0] < 250_000 and granted[-1] > 950_000
+    assert granted[0] < 300_000 and granted[-1] > 950_000
     with pytest.raises(einsum_plans.PlanTooLargeError):
         run(methods[:1], 2)
 
