@@ -194,7 +194,7 @@ class Schedule:
 
     # A method leads if it expects a proof within this time. The others then get this share of its.
     hopeless_seconds: float = 300
-    trailing_share: float = 0.05
+    trailing_share: float = 0.03
     # One whose proof is within this factor of the leader's gets its share of that in advance, and
     # one whose proof is within the other factor of the time keeps its share.
     rival_factor: float = 30
@@ -208,7 +208,7 @@ class Schedule:
     favoured_seconds: float = 12
     most_favour: float = 10
     # With such a share, it may start a turn that it has not earned yet.
-    bold_share: float = 3
+    bold_share: float = 2
     # A higher bound is a gain if it closes this share of the gap.
     gaining_share: float = 0.05
     # A turn is this share of the time so far, up to so long.
@@ -220,7 +220,9 @@ class Schedule:
     outlook: float = 4
     # Only a leader compiles before this time.
     numpy_seconds: float = 2.0
-    # A leader's forecast is doubted for this long.
+    # A leader's forecast is divided by this. Compiling takes its time for sure.
+    doubt: float = 1.5
+    # A first sample gets this long, and a search with no assignment waits so long to compile.
     trial_seconds: float = 0.4
     # At a stop, turns in other threads are awaited for this long.
     grace_seconds: float = 0.3

@@ -124,6 +124,8 @@ class Scheduler:
         elif account.seconds < compiling / 2:
             # A forecast is high while the incumbent is poor, which the first turns often mend.
             work /= SCHEDULE.outlook
+        else:
+            work /= SCHEDULE.doubt
         work, jit = min(work, self._watch.remaining), self._search.hardware.jit or "auto"
         return compiling < math.inf and repays_compiling(jit, work, forecast.share, compiling)
 

@@ -56,9 +56,10 @@ def test_without_memory_a_solve_tries_again_and_then_hands_over(
 @pytest.mark.slow
 def test_a_file_that_exhausts_the_memory_gets_its_row(monkeypatch, tmp_path):
     failing(monkeypatch, Host, "argmin", NO_ROOM, 99)
+    jadcop.save(random_adcop(10), tmp_path / "problem.json")
     batch = (
         "batch",
-        "examples/meetings.yaml",
+        tmp_path / "problem.json",
         "-a",
         "bucket",
         "-o",

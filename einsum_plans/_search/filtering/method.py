@@ -120,7 +120,9 @@ class Filtering(Method):
             return SCHEDULE.long_head_start_seconds
         if variables <= SCHEDULE.few_variables:
             return SCHEDULE.small_head_start_seconds
-        return SCHEDULE.head_start_seconds
+        # As long as a few of branching's first looks would take.
+        looks = 3 * HOST.sample * variables * len(self._costs.flat)
+        return min(max(SCHEDULE.head_start_seconds, looks), SCHEDULE.trial_seconds)
 
     def _begin_round(self, turn: Turn) -> float:
         """The order and the bounds."""

@@ -24,6 +24,8 @@ _FEWEST_MEMBERS = 3
 
 
 def with_cliques_merged(costs: Costs, watch: Watch) -> Costs:
+    if costs.flat.entries.max() < costs.slack:
+        return costs
     flat, (ones, others) = costs.flat, _exclusions(costs)
     if len(ones) < _FEWEST_MEMBERS:
         return costs

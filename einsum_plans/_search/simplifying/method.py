@@ -37,7 +37,9 @@ class Simplifying(Method):
     def __init__(self, search: Search):
         super().__init__(search)
         self._layout: Layout | None = None
-        self._passes, self._is_compiled = _FEWEST_PASSES, False
+        # A problem that was small enough to be planned first should soon get to filtering.
+        self._passes = _FEWEST_PASSES if search.planner is None else 2
+        self._is_compiled = False
         self._pass_seconds = pass_seconds(self.incumbent.costs.flat)
         # The slack at which its last turn gained nothing, and that at which it last merged.
         self._stalled_at = self._merged_at = math.inf

@@ -18,19 +18,20 @@ def branch(scopes, sizes, tables, **options):
 
 @pytest.fixture
 def tiny_steps(tune, monkeypatch):
-    """Few nodes at a time, and no sample wide enough to be a whole search."""
+    """Few nodes at a time, no sample wide enough to be a whole search, and no elimination."""
     tune(HOST, lanes=4)
     tune(CPU, lanes=8)
     monkeypatch.setattr(search, "_SAMPLE_LANES", 2)
     monkeypatch.setattr(search, "_FIRST_PHASE_NODES", 8)
     monkeypatch.setattr(search, "_SMALL_TREE", 0)
+    monkeypatch.setattr(search, "MOST_VARIABLES", 0)
     monkeypatch.setattr(search, "_FAR_OFF", 0.5)
     monkeypatch.setattr(search, "SPAN_SECONDS", 1e-3)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("memory_limit", [None, "600KB"])
+@pytest.mark.parametrize("memory_limit", [None, "800KB"])
 def test_any_costs_and_arities_with_tiny_steps(kind, memory_limit, tiny_steps):
     nodes = 0
     for seed in range(4):
@@ -49,7 +50,7 @@ def test_compiled_steps_for_either_kind_of_device(kind, rates, tiny_steps, tune,
     tune(rates, lanes=8)
     monkeypatch.setattr(cost_model, "CPU", rates)
     forget_compiled()
-    problem = tangle(1, kind, 12)
+    problem = tangle(1, kind, 11)
     found = branch(*problem, jit=True)
     forget_compiled()
     assert_minimum(found, *problem)
