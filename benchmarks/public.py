@@ -25,8 +25,8 @@ LIMIT = 10
 BLINK = 0.1
 
 
-def listed(folders: Sequence[Path], scratch: Path) -> Iterator[tuple[Path, str]]:
-    """Each file that toulbar2 reads too, with its evidence beside it, and its optimum."""
+def unpacked(folders: Sequence[Path], scratch: Path) -> Iterator[tuple[Path, dict[str, str]]]:
+    """Each file that toulbar2 reads too, with its evidence beside it, and its row."""
     for folder in folders:
         with (folder / "EXPECTED.tsv").open(newline="") as listing:
             entries = list(csv.DictReader(listing, delimiter="\t"))
@@ -38,7 +38,7 @@ def listed(folders: Sequence[Path], scratch: Path) -> Iterator[tuple[Path, str]]
                 path.write_bytes(lzma.decompress(data) if source.suffix == ".xz" else data)
                 for evidence in source.parent.glob(f"{path.name}.evid"):
                     shutil.copy(evidence, scratch)
-                yield path, entry["optimum"]
+                yield path, entry
 
 
 def solved(path: Path) -> tuple[float, float | None]:
@@ -51,9 +51,11 @@ def report(folders: Sequence[Path]) -> None:
     heading("File", "jadcop", "toulbar2", "Speed-up")
     times = []
     with tempfile.TemporaryDirectory() as scratch:
-        for path, optimum in listed(folders, Path(scratch)):
+        for path, entry in unpacked(folders, Path(scratch)):
             ours, cost = in_fresh_process(solved, path)
-            assert cost is None or math.isclose(cost, float(optimum), abs_tol=1e-3), path.name
+            assert cost is None or math.isclose(cost, float(entry["optimum"]), abs_tol=1e-3), (
+                path.name
+            )
             theirs = toulbar2.best_time(path, LIMIT, with_reading=True).seconds
             times.append((ours, max(theirs, 1e-4)))
             if max(ours, theirs) > 0.5:

@@ -1,7 +1,7 @@
 """`jadcop.solve(problem)` beside toulbar2 at its best: `python -m benchmarks.versus`.
 
 For the ten families here, our time includes planning and compilation, and neither side's includes
-imports or reading the file. `hard.py` and `public.py` have the other suites, and their methods.
+imports or reading the file. `hard.py`, `public.py` and `contest.py` have the other suites.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from statistics import geometric_mean
 import numpy as np
 
 import jadcop
-from benchmarks import hard, planners, public, toulbar2
+from benchmarks import contest, hard, planners, public, toulbar2
 from benchmarks._problems import shuffled
 from benchmarks._tables import heading, ratio, row, seconds, timed
 from einsum_plans._backend import forget_compiled
@@ -74,7 +74,8 @@ def main() -> None:
     parser.add_argument("--problems", type=int, default=3, help="problems in each family")
     parser.add_argument("--family", default="", help="only families whose name has this text")
     parser.add_argument("--instances", type=Path, nargs="+", help="folders with an EXPECTED.tsv")
-    parser.add_argument("--only", choices=("families", "hard", "files", "planners"))
+    parser.add_argument("--only", choices=("families", "hard", "files", "contest", "planners"))
+    parser.add_argument("--picture", type=Path, help="where the contest draws cost against time")
     parser.add_argument("--no-planners", action="store_true", help="skip the table of planners")
     options = parser.parse_args()
     toulbar2.require()
@@ -88,6 +89,8 @@ def main() -> None:
         hard.report(seed, options.family)
     if options.only in (None, "files") and options.instances:
         public.report(options.instances)
+    if options.only == "contest":
+        contest.report(options.instances or [], picture=options.picture)
     if options.only in (None, "planners") and not options.no_planners:
         planners.report()
 

@@ -34,10 +34,11 @@ from einsum_plans._running.joining import best_values, join
 from einsum_plans._running.scanning import Rounds, scanned
 from einsum_plans._running.spreading import argmin
 from einsum_plans._running.workers import Executor
+from einsum_plans._search.monitor import OnProgress, relative_gap
 from einsum_plans._search.planning import METHODS, SEARCHES, OrderRequest, planned, seconds_alone
 from einsum_plans._search.solution import proven, unproven
 from einsum_plans._stops import STOPS, OutOfTime, plain_stops, reason_for
-from einsum_plans._tables.checks import check_time_limit
+from einsum_plans._tables.checks import check_monitoring, check_time_limit
 from einsum_plans._tables.flat import Flat, places, runs, starts_of
 from einsum_plans._tables.network import Draft, Network, assemble
 from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, is_integral
@@ -55,6 +56,9 @@ __all__ = [  # noqa: RUF022
     "Jit",
     "Order",
     "check_time_limit",
+    "check_monitoring",
+    "OnProgress",
+    "relative_gap",
     # What a computation may use, and how it is followed and stopped.
     "Hardware",
     "checked_hardware",

@@ -14,11 +14,13 @@ from einsum_plans._plans.dispatch import Jit
 from einsum_plans._running.devices import DeviceOption
 from einsum_plans._running.hardware import checked_hardware
 from einsum_plans._running.workers import Executor
+from einsum_plans._search.monitor import Monitor, OnProgress
 from einsum_plans._search.planning import METHODS, OrderRequest
 from einsum_plans._search.run import Run
 from einsum_plans._search.solution import Solution
 from einsum_plans._tables.checks import (
     SEMIRINGS,
+    check_monitoring,
     check_semiring,
     check_structure,
     check_time_limit,
@@ -47,6 +49,8 @@ def minimize(
     semiring: str = "min-plus",
     cutoff: float | None = None,
     report: Callable[[str, float | None], None] | None = None,
+    gap: float | None = None,
+    on_progress: OnProgress | None = None,
 ) -> Solution:
     """The least sum of one entry from each table, proven. `inf` forbids an entry.
 
@@ -66,9 +70,12 @@ def minimize(
         semiring: "max-plus" finds the greatest sum instead, and then `-inf` forbids.
         cutoff: Only totals strictly better than this count as feasible.
         report: Called often with what is going on, and the share of it that is done or None.
+        gap: A search stops once its total is within this share of its bound, such as 0.01.
+        on_progress: Called with the seconds, the best total and the bound, when either changes.
     """
     check_semiring(semiring, SEMIRINGS[:2])
     check_time_limit(time_limit)
+    check_monitoring(gap, on_progress)
     if method not in METHODS:
         raise PlanError(f"unknown method {method!r}; the known ones are {', '.join(METHODS)}")
     watch = Watch(time_limit, report)
@@ -83,7 +90,9 @@ def minimize(
     sizes = sizes_of(listed, [array.shape for array in arrays], sizes or {})
     check_structure(listed, sizes, ())
     objective = objective_of(listed, sizes, arrays, maximise=maximise, cutoff=cutoff)
-    run = Run(objective, method, OrderRequest(order, seed), hardware, watch)
+    run = Run(
+        objective, method, OrderRequest(order, seed), hardware, watch, Monitor(gap, on_progress)
+    )
     return run.solution(_checked_hint(hint, sizes))
 
 

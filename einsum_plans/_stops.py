@@ -24,6 +24,10 @@ class OutOfTime(Exception):
     """The time limit of a `Watch` has passed."""
 
 
+class CloseEnough(OutOfTime):
+    """The incumbent is within the gap that was asked for. Work ends as at a time limit."""
+
+
 class Abandoned(BaseException):
     """Nobody waits for this task any more. Nothing should catch it but the worker's frame."""
 
@@ -37,6 +41,8 @@ def reason_for(stop: BaseException) -> str:
         raise stop
     if isinstance(stop, MemoryError):
         return "memory"
+    if isinstance(stop, CloseEnough):
+        return "gap"
     return "time" if isinstance(stop, OutOfTime) else "interrupt"
 
 

@@ -19,6 +19,7 @@ class Watch:
 
     `report` gets what is going on and, where it is known, the share of it that is done.
     `summary` may be set to a function that says how far things have got, which is added to that.
+    `monitor` is called as often, in the thread that made the watch, and may raise a stop.
     """
 
     def __init__(self, time_limit: float | None = None, report: Report | None = None):
@@ -28,6 +29,7 @@ class Watch:
         self._is_stopped: Callable[[], bool] = bool
         self._shown, self._thread = self, threading.get_ident()
         self.summary: Callable[[], str] | None = None
+        self.monitor: Callable[[], None] | None = None
         self._activity = "planning"
         self.begin(self._activity)
 
@@ -71,7 +73,11 @@ class Watch:
         raise_lost_interrupt()
         if (asked := is_abandoned.get()) is not None and asked():
             raise Abandoned
-        if self._report is not None and threading.get_ident() == self._thread:
+        if threading.get_ident() != self._thread:
+            return
+        if self.monitor is not None:
+            self.monitor()
+        if self._report is not None:
             share = min(self._done, self._work) / self._work if self._work else None
             summary = "" if self.summary is None else f" ({self.summary()})"
             self._report(self._shown._activity + summary, share)

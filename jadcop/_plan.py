@@ -7,7 +7,16 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from einsum_plans._backend import DeviceOption, Executor, Jit, Order, OutOfTime, Watch, display
+from einsum_plans._backend import (
+    DeviceOption,
+    Executor,
+    Jit,
+    OnProgress,
+    Order,
+    OutOfTime,
+    Watch,
+    display,
+)
 from jadcop._algorithms import check_options
 from jadcop._blueprint import Blueprint, blueprint_for
 from jadcop._errors import LimitError, engine_errors
@@ -115,6 +124,8 @@ def plan(
     cache: Path | None = None,
     seed: int = 0,
     progress: bool | None = None,
+    gap: float | None = None,
+    on_progress: OnProgress | None = None,
 ) -> Plan:
     """What `solve` would do with the same arguments, and what that costs. Nothing is solved.
 

@@ -17,6 +17,7 @@ from einsum_plans._backend import (
     Executor,
     Hardware,
     Jit,
+    OnProgress,
     Order,
     Watch,
     argmin,
@@ -76,6 +77,8 @@ def solve(
     cache: Path | None = None,
     seed: int = 0,
     progress: bool | None = None,
+    gap: float | None = None,
+    on_progress: OnProgress | None = None,
 ) -> Result:
     """Find a proven optimum, or prove that there is none.
 
@@ -103,6 +106,9 @@ def solve(
         cache: A private folder in which compiled programs are kept between runs.
         seed: Seeds the search for an order or a tree, and the order of delivery.
         progress: True or False forces the progress bar on or off.
+        gap: A central search stops once `Result.gap` is at most this, such as 0.01.
+        on_progress: Called with the seconds, the best cost and the bound, when either changes.
+            A distributed algorithm calls it once, at its end.
     """
     return solve_with(problem, check_options(locals()))
 
@@ -127,6 +133,8 @@ def solve_with(problem: Problem, options: Options) -> Result:
                 run = _inference if family == "inference" else _search
                 result = run(task, options, watch, on_message)
             result = dataclasses.replace(result, trace=None if kept is None else tuple(kept))
+    if family != "central" and options.on_progress is not None:
+        options.on_progress(watch.elapsed, result.cost, result.bound)
     return dataclasses.replace(task.shown(result), seconds=watch.elapsed)
 
 
@@ -148,6 +156,8 @@ def _central(task: Settled, options: Options, progress: Progress) -> Result:
         device=hardware.remote_device or hardware.device,
         executor=hardware.executor,
         report=progress,
+        gap=options.gap,
+        on_progress=options.on_progress,
     )
     return scored(
         problem,

@@ -14,6 +14,7 @@ from einsum_plans._running.spreading import argmin
 from einsum_plans._search.incumbent import Incumbent, Work
 from einsum_plans._search.method import Search
 from einsum_plans._search.methods import LOCAL, METHODS_OF
+from einsum_plans._search.monitor import Monitor
 from einsum_plans._search.planning import OrderRequest, first_method, plan_method, planner_for
 from einsum_plans._search.scheduler import Scheduler
 from einsum_plans._search.solution import (
@@ -38,17 +39,26 @@ class Run:
         request: OrderRequest,
         hardware: Hardware,
         watch: Watch,
+        monitor: Monitor | None = None,
     ):
         self._objective, self._method, self._request = objective, method, request
         self._hardware, self._watch = hardware.ready_for(objective.sizes.values()), watch
         self._running = "filtered" if method == "auto" else method
-        self._work = Work()
+        self._work, self._monitor = Work(), monitor or Monitor()
         self._incumbent: Incumbent | None = None
         self._scheduler: Scheduler | None = None
         self._hint: Index | None = None
 
     def solution(self, hint: Index | None) -> Solution:
         self._hint = hint
+        try:
+            found = self._solution()
+        finally:
+            self._watch.monitor = self._watch.summary = None
+        self._monitor.tell(self._watch.elapsed, found.value, found.bound)
+        return found
+
+    def _solution(self) -> Solution:
         try:
             return with_less_memory(self._finished, self._hardware, lambda: self._work.peak_bytes)
         except STOPS as stop:
@@ -57,7 +67,7 @@ class Run:
         if self._incumbent is not None and incumbent.is_proven:
             return solution_of(incumbent, incumbent.algorithm or self._running)
         method = incumbent.algorithm or self._running
-        if self._scheduler is None or not self._scheduler.has_run(LOCAL):
+        if reason != "gap" and not (self._scheduler and self._scheduler.has_run(LOCAL)):
             incumbent = improved_after_stop(incumbent, reason, self._watch)
         found = solution_of(incumbent, method, reason)
         return found if self._incumbent else replace(found, **vars(self._work))
@@ -117,6 +127,7 @@ class Run:
             return f"best {best:.10g}, bound {bound:.10g}"
 
         self._watch.summary = so_far
+        self._watch.monitor = lambda: self._monitor.look(incumbent, self._watch.elapsed)
         is_named = self._method != "auto"
         while True:
             search = Search(incumbent, self._hardware, self._request.seed, planner, is_named)

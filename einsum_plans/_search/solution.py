@@ -27,7 +27,9 @@ _NO_WORK = Work()
 
 @dataclass(frozen=True)
 class Solution:
-    """`status` is "optimal", "infeasible" or "limit"; `reason` "time", "memory" or "interrupt".
+    """`status` is "optimal", "infeasible" or "limit"; `reason` says what stopped it.
+
+    That is "time", "memory", "interrupt" or "gap".
 
     `index` maps each label to a position, and `value` is the total there; both are None if no
     assignment was found. No assignment beats `bound`. `method` is the one that finished, or that

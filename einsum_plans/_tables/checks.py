@@ -28,6 +28,14 @@ def check_time_limit(seconds: object) -> None:
         raise PlanError(f"time_limit must be a number of seconds, not {seconds!r}")
 
 
+def check_monitoring(gap: object, on_progress: object) -> None:
+    is_share = isinstance(gap, numbers.Real) and not isinstance(gap, bool) and 0 <= float(gap) <= 1
+    if gap is not None and not is_share:
+        raise PlanError(f"gap must be a share from 0 to 1, such as 0.01 for 1%, not {gap!r}")
+    if on_progress is not None and not callable(on_progress):
+        raise PlanError(f"on_progress must be a function, not {on_progress!r:.60}")
+
+
 def check_structure(scopes: Sequence[Scope], sizes: Mapping[Label, int], output: Scope) -> None:
     for label, size in sizes.items():
         if not isinstance(size, int | numbers.Integral) or size < 1:

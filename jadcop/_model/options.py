@@ -12,7 +12,15 @@ from dataclasses import dataclass, field
 from typing import Any, ParamSpec, TypeVar
 
 from einsum_plans import PlanError
-from einsum_plans._backend import Hardware, Order, check_time_limit, checked_hardware, display
+from einsum_plans._backend import (
+    Hardware,
+    OnProgress,
+    Order,
+    check_monitoring,
+    check_time_limit,
+    checked_hardware,
+    display,
+)
 from jadcop._errors import InputError, engine_errors
 
 DEFAULT_KMB = 5
@@ -49,6 +57,8 @@ class Options:
     progress: bool | None = None
     fix: Mapping[str, Hashable] | None = None
     hint: Mapping[str, Hashable] | None = None
+    gap: float | None = None
+    on_progress: OnProgress | None = None
 
 
 def refuses_unknown_options(
@@ -84,6 +94,7 @@ def options_from(keywords: Keywords) -> Options:
             raise InputError(f"agent_memory: {error}") from None
     with engine_errors():
         check_time_limit(values.get("time_limit"))
+        check_monitoring(values.get("gap"), values.get("on_progress"))
         placing = (values.pop(name, None) for name in ("device", "memory_limit", "executor"))
         values["hardware"] = checked_hardware(values.pop("jit", "auto"), *placing)
     if "cache" in values and not (

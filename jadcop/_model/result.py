@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, fields
 from decimal import Decimal
 from typing import Any
 
-from einsum_plans._backend import display
+from einsum_plans._backend import display, relative_gap
 
 # What a command prints with --json, or one line of a file of results.
 JsonObject = dict[str, Any]
@@ -93,8 +93,9 @@ class Message:
 
 @dataclass(frozen=True)
 class Result:
-    """`status` is "optimal", "infeasible" or "limit"; `reason` "time", "memory" or "interrupt".
+    """`status` is "optimal", "infeasible" or "limit"; `reason` says what stopped it.
 
+    That is "time", "memory", "interrupt" or "gap".
     A local search proves nothing. Its status is "feasible", and `history` has each round's total.
 
     `cost` belongs to `assignment`; both are None if there is none. No assignment beats `bound`.
@@ -120,9 +121,7 @@ class Result:
         """How far `cost` may be from the optimum, as a share of the larger of it and `bound`."""
         if self.cost is None or self.bound is None:
             return None
-        if abs(self.bound) == math.inf:
-            return 1.0
-        return abs(self.cost - self.bound) / (max(abs(self.cost), abs(self.bound)) or 1)
+        return relative_gap(self.cost, self.bound)
 
     def to_dict(self) -> JsonObject:
         """What `jadcop solve --json` prints."""
