@@ -7,7 +7,7 @@ import einsum_plans
 from einsum_plans import minimize
 from einsum_plans._plans.cost_model import HOST, SCHEDULE
 from einsum_plans._search.filtering.method import Filtering
-from tests.helpers.contractions import by_definition, random_contraction, total_at
+from tests.helpers.contractions import by_definition, grid, random_contraction, total_at
 from tests.helpers.oracle import KINDS
 from tests.helpers.searches import (
     assert_minimum,
@@ -91,3 +91,33 @@ def test_a_hint_never_changes_the_optimum_and_holds_at_a_limit(method):
 def test_a_bad_argument_is_named(options, message):
     with pytest.raises(einsum_plans.PlanError, match=message):
         minimize(["ab"], [np.eye(2)], **options)
+
+
+@pytest.mark.parametrize("semiring", ["min-plus", "max-plus"])
+def test_a_search_stops_at_its_gap_and_tells_of_its_progress(semiring):
+    scopes, _, tables = grid(14, 6)
+    told, sign = [], 1 if semiring == "min-plus" else -1
+    found = einsum_plans.minimize(
+        scopes, tables, semiring=semiring, gap=0.3, on_progress=lambda *own: told.append(own)
+    )
+    assert (found.status, found.reason) == ("limit", "gap")
+    assert 0 < sign * (found.value - found.bound) <= 0.3 * max(found.value, found.bound)
+    seconds, costs, bounds = zip(*told, strict=True)
+    costs = [sign * cost for cost in costs if cost is not None]
+    assert list(seconds) == sorted(seconds) and costs == sorted(costs, reverse=True)
+    assert [sign * bound for bound in bounds] == sorted(sign * bound for bound in bounds)
+    assert told[-1][1:] == (found.value, found.bound)
+
+
+@pytest.mark.parametrize("option", [{"gap": -1}, {"gap": "1%"}, {"on_progress": 3}])
+def test_bad_monitoring_is_refused(option):
+    with pytest.raises(einsum_plans.PlanError, match=next(iter(option))):
+        einsum_plans.minimize(["a"], [np.arange(2)], **option)
+
+
+def test_a_stop_after_the_bound_has_met_the_total_is_a_proof():
+    tables = [np.array([[0, 1], [1, 1]])] * 3
+    found = einsum_plans.minimize(
+        ["ab", "bc", "ca"], tables, hint=dict.fromkeys("abc", 0), time_limit=1e-9
+    )
+    assert (found.status, found.value, found.reason) == ("optimal", 0, None)

@@ -1,6 +1,7 @@
 """Problems that make a search work, as scopes and tables; and a clock that can be stopped."""
 
 import contextlib
+import itertools
 import math
 from unittest import mock
 
@@ -46,6 +47,28 @@ def tangle(seed, kind, count=9, arities=(2, 2, 2, 3)):
             table = np.where(table == math.inf, 1, table)
         tables.append(as_table(table))
     return scopes, sizes, tables
+
+
+def planted(seed, count=10, size=3):
+    """So many forbidden pairs that hardly any assignment but a hidden one is feasible."""
+    rng = np.random.default_rng(seed)
+    hidden = rng.integers(size, size=count)
+    scopes, tables = list(itertools.combinations(range(count), 2)), []
+    for scope in scopes:
+        is_allowed = rng.random((size, size)) > 0.25
+        is_allowed[tuple(hidden[list(scope)])] = True
+        tables.append(np.where(is_allowed, rng.integers(9, size=(size, size)), math.inf))
+    return scopes, dict.fromkeys(range(count), size), tables
+
+
+def auction(seed, bids=14, items=7):
+    """A bid that loses costs its price, and two that share an item cannot both win."""
+    rng = np.random.default_rng(seed)
+    wanted = [set(rng.choice(items, 2).tolist()) for _ in range(bids)]
+    pairs = [(a, b) for a, b in itertools.combinations(range(bids), 2) if wanted[a] & wanted[b]]
+    prices = [np.array([rng.integers(1, 50), 0]) for _ in range(bids)]
+    tables = [np.array([[0, 0], [0, math.inf]])] * len(pairs) + prices
+    return pairs + [(bid,) for bid in range(bids)], dict.fromkeys(range(bids), 2), tables
 
 
 def optimum_of(scopes, sizes, tables):

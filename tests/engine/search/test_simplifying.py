@@ -6,6 +6,7 @@ import pytest
 
 from einsum_plans._search.incumbent import Incumbent
 from einsum_plans._search.layout import Layout
+from einsum_plans._search.simplifying.cliques import with_cliques_merged
 from einsum_plans._search.simplifying.cost_shifting import PRICES, shift_costs
 from einsum_plans._search.simplifying.dead_ends import without_dead_ends
 from einsum_plans._search.simplifying.merging import with_ties_merged
@@ -13,7 +14,7 @@ from einsum_plans._tables.objective import objective_of
 from einsum_plans._watch import Watch
 from tests.helpers.contractions import by_definition
 from tests.helpers.oracle import KINDS
-from tests.helpers.searches import clique_tree, tangle
+from tests.helpers.searches import auction, clique_tree, tangle
 
 
 def working_costs(scopes, sizes, tables):
@@ -60,6 +61,14 @@ def test_merging_ties_keeps_every_total():
         assert_same_totals(costs, merged)
 
 
+def test_merging_cliques_keeps_every_total():
+    for seed in range(6):
+        costs = working_costs(*auction(seed, 9, 5))
+        merged = with_cliques_merged(costs, Watch())
+        assert len(merged.sizes) < 8
+        assert_same_totals(costs, merged)
+
+
 def least(costs):
     arrays = [table.array for table in costs.flat.tables()]
     return min(costs.constant + by_definition(costs.scopes, costs.sizes, (), arrays), costs.ceiling)
@@ -85,3 +94,13 @@ def test_hard_constraints_and_dominance_remove_values():
     fewer = pruned(costs)
     assert fewer.sizes == {0: 2, 1: 2}
     assert fewer.original(fewer.index({0: 1}))[0] == 2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_dead_ends_go_from_large_domains(seed):
+    rng, scopes = np.random.default_rng(seed), [(0, 1), (1, 2), (0, 2), (0,), (1,), (2,)]
+    tables = [rng.integers(10 if scope[1:] else 200, size=[120] * len(scope)) for scope in scopes]
+    costs = working_costs(scopes, dict.fromkeys(range(3), 120), tables)
+    fewer = pruned(costs)
+    assert max(fewer.flat.sizes) < 30
+    assert least(fewer) == least(costs)
