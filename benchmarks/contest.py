@@ -76,7 +76,7 @@ def _verdict(ours: float, theirs: float) -> str:
     return "better" if ours < theirs else "worse"
 
 
-def _cells(outcomes: Sequence[Outcome]) -> tuple[str, str, str]:
+def cells_for(outcomes: Sequence[Outcome]) -> tuple[str, str, str]:
     """The best cost; the quickest proof, or else the best bound; and the least memory of those."""
     best = min(outcomes, key=lambda own: (not own.is_proven, own.cost, own.seconds))
     bound = max((own.bound for own in outcomes if own.bound is not None), default=None)
@@ -93,7 +93,7 @@ def report(folders: Sequence[Path], limit: float = LIMIT, picture: Path | None =
             entries.append(Entry(path.name, ours := solved(path, limit), theirs))
             verdict = _verdict(ours.cost, min(own.cost for own in theirs))
             verdicts[verdict] += 1
-            row(path.name, verdict, *_cells([ours]), *_cells(theirs))
+            row(path.name, verdict, *cells_for([ours]), *cells_for(theirs))
     print(f"\nOf {len(entries)} files at {limit} s, our answer is better on {verdicts['better']},")
     print(f"equal on {verdicts['tie']}, and worse on {verdicts['worse']}.")
     proven = sum(entry.ours.is_proven for entry in entries)

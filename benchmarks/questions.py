@@ -1,7 +1,8 @@
 """The questions after the optimum, beside one solve: `python -m benchmarks.questions [FILE...]`.
 
 Each uai FILE is also answered by pyAgrum's junction tree, on the tables as jadcop read them. Times
-include planning, and leave reading out. Ours are the best of a few calls.
+include planning, and leave reading out. Ours are the best of a few calls. Any other FILE is
+taken for a wide graph, and is asked for its alternatives and min-marginals.
 """
 
 from __future__ import annotations
@@ -36,6 +37,20 @@ def on_a_grid() -> None:
     heading("6x6 grid, domain 8", "Time", "Solves")
     for name, spent in times.items():
         row(name, seconds(spent), f"{spent / next(iter(times.values())):.1f}")
+
+
+def on_a_wide_graph(path: Path) -> None:
+    """One call of each, since a search takes seconds."""
+    problem = jadcop.load(path)
+    calls = {
+        "`solve`": lambda: jadcop.solve(problem),
+        "`solutions`, the 3 best": lambda: list(jadcop.solutions(problem, 3)),
+        "`min_marginals`": lambda: jadcop.min_marginals(problem),
+    }
+    times = {name: timed(call)[0] for name, call in calls.items()}
+    heading(path.name, "Time", "Solves")
+    for name, spent in times.items():
+        row(name, seconds(spent), f"{spent / times['`solve`']:.1f}")
 
 
 def by_pyagrum(problem: jadcop.Problem) -> tuple[float, float, dict[str, np.ndarray]]:
@@ -83,8 +98,11 @@ def by_pyagrum(problem: jadcop.Problem) -> tuple[float, float, dict[str, np.ndar
 def main() -> None:
     on_a_grid()
     warnings.simplefilter("ignore", jadcop.JadcopWarning)
+    paths = list(map(Path, sys.argv[1:]))
+    for path in (path for path in paths if ".uai" not in path.suffixes):
+        on_a_wide_graph(path)
     heading("File", "jadcop", "pyAgrum", "Ratio", "Log partition", "Its error", "Marginals' error")
-    for path in map(Path, sys.argv[1:]):
+    for path in (path for path in paths if ".uai" in path.suffixes):
         problem = jadcop.load(path)
         ours = functools.partial(jadcop.marginals, problem, memory_limit=MEMORY)
         try:

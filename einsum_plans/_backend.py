@@ -13,8 +13,7 @@ from einsum_plans._orders.trees import Trees
 from einsum_plans._plans import cost_model
 from einsum_plans._plans.dispatch import Jit
 from einsum_plans._plans.fitted import Fitted
-from einsum_plans._queries.buckets import Buckets
-from einsum_plans._queries.conflict import Conflict, find_conflict
+from einsum_plans._queries.buckets import Buckets, elimination_seconds
 from einsum_plans._queries.marginals import best_totals, probabilities
 from einsum_plans._queries.ranking import ranked
 from einsum_plans._running.batches.runner import BatchRunner, runner_for
@@ -34,8 +33,18 @@ from einsum_plans._running.joining import best_values, join
 from einsum_plans._running.scanning import Rounds, scanned
 from einsum_plans._running.spreading import argmin
 from einsum_plans._running.workers import Executor
-from einsum_plans._search.monitor import OnProgress, relative_gap
-from einsum_plans._search.planning import METHODS, SEARCHES, OrderRequest, planned, seconds_alone
+from einsum_plans._search.method import Rules
+from einsum_plans._search.monitor import Monitor, OnProgress, relative_gap
+from einsum_plans._search.planning import (
+    METHODS,
+    SEARCHES,
+    OrderRequest,
+    check_method,
+    planned,
+    seconds_alone,
+)
+from einsum_plans._search.rules.cp_sat import INSTALLING, has_cp_sat, suits_cp_sat
+from einsum_plans._search.run import Run
 from einsum_plans._search.solution import proven, unproven
 from einsum_plans._stops import STOPS, OutOfTime, plain_stops, reason_for
 from einsum_plans._tables.checks import check_monitoring, check_time_limit
@@ -43,6 +52,7 @@ from einsum_plans._tables.flat import Flat, places, runs, starts_of
 from einsum_plans._tables.network import Draft, Network, assemble
 from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, is_integral
 from einsum_plans._tables.objective import Objective, objective_of
+from einsum_plans._tables.sums import Sum
 from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
 
@@ -106,8 +116,16 @@ __all__ = [  # noqa: RUF022
     "ranked",
     "best_totals",
     "probabilities",
-    "Conflict",
-    "find_conflict",
+    "elimination_seconds",
+    # A central solve, whose rules may be sums; and the optional solver.
+    "Run",
+    "Monitor",
+    "Sum",
+    "Rules",
+    "check_method",
+    "has_cp_sat",
+    "suits_cp_sat",
+    "INSTALLING",
     # Single steps, for agents that work out their own.
     "Table",
     "join",

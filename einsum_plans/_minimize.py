@@ -15,7 +15,7 @@ from einsum_plans._running.devices import DeviceOption
 from einsum_plans._running.hardware import checked_hardware
 from einsum_plans._running.workers import Executor
 from einsum_plans._search.monitor import Monitor, OnProgress
-from einsum_plans._search.planning import METHODS, OrderRequest
+from einsum_plans._search.planning import OrderRequest, check_method
 from einsum_plans._search.run import Run
 from einsum_plans._search.solution import Solution
 from einsum_plans._tables.checks import (
@@ -65,7 +65,7 @@ def minimize(
         device: A JAX device, a name such as "gpu:1", or a list of those.
         executor: A `concurrent.futures.Executor` or a Dask client, to spread the work over.
         seed: Seeds the search for an order.
-        method: "auto", or one of "bucket", "filtered" and "branch-and-bound" alone.
+        method: "auto", or "bucket", "filtered", "branch-and-bound" or "cp-sat" alone.
         sizes: Label -> size, needed only for labels that no table has.
         semiring: "max-plus" finds the greatest sum instead, and then `-inf` forbids.
         cutoff: Only totals strictly better than this count as feasible.
@@ -76,8 +76,7 @@ def minimize(
     check_semiring(semiring, SEMIRINGS[:2])
     check_time_limit(time_limit)
     check_monitoring(gap, on_progress)
-    if method not in METHODS:
-        raise PlanError(f"unknown method {method!r}; the known ones are {', '.join(METHODS)}")
+    check_method(method)
     watch = Watch(time_limit, report)
     hardware = checked_hardware(jit, device, memory_limit, executor)
     if cutoff is not None and (not isinstance(cutoff, numbers.Real) or cutoff != cutoff):

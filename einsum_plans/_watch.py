@@ -63,6 +63,10 @@ class Watch:
         if now > self._deadline or self._is_stopped():
             raise OutOfTime
 
+    def within(self, seconds: float) -> Watch:
+        """A new one for a part of the work, which reports through this."""
+        return Watch(None if seconds == math.inf else seconds, self._report)
+
     def stopped_by(self, is_stopped: Callable[[], bool]) -> Watch:
         """One that also runs out when it is told to, and that any thread may use."""
         other = copy.copy(self)

@@ -34,7 +34,7 @@ _OF_AGENTS = frozenset({"tree", "agent_memory", "simulate"})
 ALGORITHMS = {
     **{name: Algorithm("central", frozenset({"order", "gap"})) for name in METHODS},
     "bucket": Algorithm("central", frozenset({"order"})),
-    "branch-and-bound": Algorithm("central", frozenset({"gap"})),
+    **dict.fromkeys(("branch-and-bound", "cp-sat"), Algorithm("central", frozenset({"gap"}))),
     **{name: Algorithm("inference", _OF_AGENTS | own.parameters) for name, own in VARIANTS.items()},
     **{name: Algorithm("search", _OF_AGENTS | own.parameters) for name, own in SEARCHERS.items()},
     **dict.fromkeys(RULES, Algorithm("local", frozenset({"rounds", "simulate", "agent_memory"}))),

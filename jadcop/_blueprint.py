@@ -25,9 +25,12 @@ from jadcop._distributed.inference import Schedule, TooWide, Traffic, schedule
 from jadcop._distributed.inference.schedule import named_tree
 from jadcop._distributed.model import Model
 from jadcop._distributed.trees import PseudoTree
+from jadcop._errors import LimitError
 from jadcop._model.options import Options
-from jadcop._model.problem import Problem, sizes_of
+from jadcop._model.parts import Cost
+from jadcop._model.problem import Problem, has_rules, parts_of, rebuilt, sizes_of
 from jadcop._model.result import AgentMetrics, Metrics, metric_rows
+from jadcop._model.rules import sums_of
 from jadcop._model.settled import settled
 
 PRUNED = "these are plain elimination's figures; a search prunes them"
@@ -57,10 +60,10 @@ class Blueprint:
     @property
     def note(self) -> tuple[str, str] | None:
         """A heading and a remark, if the figures need one."""
-        if self.algorithm in SEARCHES:
-            return "note", PRUNED
         if self.seconds is None:
             return "note", "its work depends on the costs, and is known only from a run"
+        if self.algorithm in SEARCHES:
+            return "note", PRUNED
         if self.refusal:
             return "too large", self.refusal
         slicing = self.elimination and self.elimination.fitted.slicing
@@ -105,9 +108,25 @@ def objective_for(
     )
 
 
+def objective_with_sums(problem: Problem) -> Objective:
+    """The problem's own tables, and its rules as sums."""
+    tables = (part for part in parts_of(problem) if isinstance(part, Cost))
+    objective = objective_for(rebuilt(problem, dict(problem.variables), tables))
+    return objective.with_sums([own for rule in problem.rules for own in sums_of(rule)])
+
+
 def blueprint_for(problem: Problem, options: Options, watch: Watch, members: int = 1) -> Blueprint:
     """A central plan for several `members` of a batch gets a longer search for its order."""
-    problem, family = settled(problem, options.fix).problem, ALGORITHMS[options.algorithm].family
+    task, family = settled(problem, options.fix), ALGORITHMS[options.algorithm].family
+    try:
+        problem = task.with_rules if options.algorithm == "cp-sat" else task.problem
+    except LimitError:
+        if options.algorithm != "auto":
+            raise
+        problem = task.with_rules
+    if options.algorithm == "cp-sat" or has_rules(problem):
+        unknown = Metrics(None, None, None)
+        return Blueprint(options.algorithm, problem, unknown, (*problem.variables,), None)
     options = replace(options, hardware=options.hardware.ready_for(sizes_of(problem).values()))
     if family == "inference":
         return _distributed(problem, options, watch)

@@ -20,7 +20,7 @@ from einsum_plans._backend import (
 from jadcop._algorithms import check_options
 from jadcop._blueprint import Blueprint, blueprint_for
 from jadcop._errors import LimitError, engine_errors
-from jadcop._model.options import Path, Size, Tree, refuses_unknown_options
+from jadcop._model.options import Hint, Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem
 from jadcop._model.result import JsonObject, Metrics, plan_dict
 from jadcop._model.settled import Assignment, settled
@@ -106,7 +106,7 @@ def plan(
     algorithm: str = "auto",
     *,
     fix: Assignment | None = None,
-    hint: Assignment | None = None,
+    hint: Hint | None = None,
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
@@ -132,7 +132,7 @@ def plan(
     `solve` describes each keyword. At the time limit, the best plan so far is returned.
     """
     options = check_options(locals())
-    settled(problem, None, hint)
+    settled(problem, None, options.hint)
     with engine_errors():
         with contextlib.suppress(OutOfTime):
             return Plan(blueprint_for(problem, options, Watch(options.time_limit)))

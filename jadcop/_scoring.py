@@ -4,42 +4,56 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from statistics import fmean
+from typing import cast
 
 from einsum_plans import Solution
 from einsum_plans._backend import Objective, Watch, display, proven, unproven
 from jadcop._blueprint import with_traffic
 from jadcop._distributed.outcome import Outcome
 from jadcop._errors import LimitError
+from jadcop._model.breakdown import details_of
 from jadcop._model.options import Options
-from jadcop._model.problem import Problem, entries_at, shares_of, total_of
+from jadcop._model.problem import has_whole_costs, parts_of
 from jadcop._model.result import Metrics, Result
 from jadcop._model.settled import Settled
+from jadcop._model.totals import entries_at, shares_of, total_of
 
 
-def scored(problem: Problem, found: Solution, metrics: Metrics) -> Result:
-    """The engine's answer by name, with its cost taken from the problem's own tables."""
+def scored(task: Settled, found: Solution, metrics: Metrics) -> Result:
+    """The engine's answer by name, with its cost taken from the problem's own tables and rules."""
     blank = Result(
         found.status, None, None, found.bound, found.method, metrics, reason=found.reason
     )
     if found.index is None:
         return blank
-    cost = total_of(problem, entries := entries_at(problem, found.index))
-    if isinstance(cost, float) and abs(cost) == math.inf and problem.bound is not None:
+    result = answer_at(task, cast(Mapping[str, int], found.index), blank)
+    if result.cost is None and task.given.bound is not None and not has_whole_costs(task.given):
         # A sum of reals that rounds to the problem's bound is the one lawful disagreement.
         return (
             blank if found.reason else dataclasses.replace(blank, status="infeasible", bound=None)
         )
-    if abs(cost) == math.inf or (isinstance(cost, int) and cost != found.value):
-        raise AssertionError(f"the kernels found {found.value}, but that costs {cost}")
-    assignment = {name: v.values[found.index[name]] for name, v in problem.variables.items()}
-    bound = cost if found.status == "optimal" else found.bound
+    if result.cost is None or (isinstance(result.cost, int) and result.cost != found.value):
+        raise AssertionError(f"the kernels found {found.value}, but that costs {result.cost}")
+    return result
+
+
+def answer_at(task: Settled, index: Mapping[str, int], blank: Result) -> Result:
+    """`blank` with an assignment, and all that follows from it; unchanged if that is infeasible."""
+    problem, index = task.given, {**index, **task.fixed} if task.fixed else index
+    parts, is_whole = parts_of(problem), has_whole_costs(problem)
+    entries = entries_at(parts, index, problem.objective)
+    cost = total_of(entries, problem.objective, problem.bound, is_whole)
+    if abs(cost) == math.inf:
+        return blank
     return dataclasses.replace(
         blank,
         cost=cost,
-        assignment=assignment,
-        bound=bound,
-        agent_costs=shares_of(problem, entries),
+        assignment={name: own.values[index[name]] for name, own in problem.variables.items()},
+        bound=cost if blank.status == "optimal" else blank.bound,
+        agent_costs=dict.fromkeys(problem.agents, 0) | shares_of(parts, entries, is_whole),
+        _details=details_of(problem, entries),
     )
 
 
@@ -65,4 +79,4 @@ def scored_outcome(
         found = proven(objective, total, index, name)
     loss = fmean(outcome.losses.values()) if outcome.losses else 0.0
     metrics = with_traffic(outcome.work, outcome.traffic, loss, outcome.losses)
-    return dataclasses.replace(scored(task.problem, found, metrics), history=outcome.history)
+    return dataclasses.replace(scored(task, found, metrics), history=outcome.history)

@@ -9,7 +9,6 @@ import json
 import os
 from collections.abc import Callable, Iterator, Sequence
 
-import einsum_plans
 from einsum_plans import PlanTooLargeError, Solution
 from einsum_plans._backend import (
     STOPS,
@@ -36,6 +35,7 @@ from jadcop._blueprint import (
     tree_to_search,
     with_traffic,
 )
+from jadcop._central import solve_centrally
 from jadcop._distributed.agents import simulate as run_agents
 from jadcop._distributed.local import RULES
 from jadcop._distributed.local.running import Member, run_rounds
@@ -43,7 +43,7 @@ from jadcop._distributed.model import Model
 from jadcop._distributed.search import SEARCHERS
 from jadcop._distributed.search.running import run_search
 from jadcop._errors import InputError, engine_errors
-from jadcop._model.options import Options, Path, Size, Tree, refuses_unknown_options
+from jadcop._model.options import Hint, Options, Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem, sizes_of
 from jadcop._model.result import Message, Metrics, Result
 from jadcop._model.settled import Assignment, Settled, settled
@@ -59,7 +59,7 @@ def solve(
     algorithm: str = "auto",
     *,
     fix: Assignment | None = None,
-    hint: Assignment | None = None,
+    hint: Hint | None = None,
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
@@ -88,7 +88,7 @@ def solve(
     Args:
         algorithm: "auto" chooses among the central ones. docs/algorithms.md lists them all.
         fix: Variable -> value, for those that must take one. The problem itself is not changed.
-        hint: Variable -> value, for some or all. At a limit, the answer is no worse than this.
+        hint: Variable -> value, for some or all; or a Result. At a limit, the answer is no worse.
         kp: The most axes into which an agent packs its own tables; None for no limit.
         ke: The variables that an agent eliminates at a time; None for no limit.
         kmb: The most axes of a bounded algorithm's messages; 5 by default.
@@ -124,7 +124,7 @@ def solve_with(problem: Problem, options: Options) -> Result:
             ready = options.hardware.ready_for(sizes_of(task.problem).values())
             options = dataclasses.replace(options, hardware=ready)
         if family == "central":
-            result = _central(task, options, progress)
+            result = solve_centrally(task, options, watch)
         elif family == "local":
             (result,) = search_locally([task], [options.seed], options, watch)
         else:
@@ -135,35 +135,7 @@ def solve_with(problem: Problem, options: Options) -> Result:
             result = dataclasses.replace(result, trace=None if kept is None else tuple(kept))
     if family != "central" and options.on_progress is not None:
         options.on_progress(watch.elapsed, result.cost, result.bound)
-    return dataclasses.replace(task.shown(result), seconds=watch.elapsed)
-
-
-def _central(task: Settled, options: Options, progress: Progress) -> Result:
-    problem, hardware, costs = task.problem, options.hardware, task.problem.costs
-    found = einsum_plans.minimize(
-        [cost.scope for cost in costs],
-        [cost.table for cost in costs],
-        hint=task.hint,
-        sizes=sizes_of(problem),
-        semiring=f"{problem.objective}-plus",
-        cutoff=problem.bound,
-        method=options.algorithm,
-        order=options.order,
-        seed=options.seed,
-        time_limit=options.time_limit,
-        memory_limit=hardware.memory_limit,
-        jit=hardware.jit,
-        device=hardware.remote_device or hardware.device,
-        executor=hardware.executor,
-        report=progress,
-        gap=options.gap,
-        on_progress=options.on_progress,
-    )
-    return scored(
-        problem,
-        found,
-        Metrics(found.width, found.cells, found.peak_bytes, nodes=found.nodes or None),
-    )
+    return dataclasses.replace(result, seconds=watch.elapsed)
 
 
 def search_locally(
@@ -175,7 +147,7 @@ def search_locally(
     members = list(map(Member, objectives, seeds, (task.hint for task in tasks)))
     outcomes = run_rounds(RULES[options.algorithm], model, members, options, watch)
     return [
-        task.shown(scored_outcome(task, objective, outcome, options, watch))
+        scored_outcome(task, objective, outcome, options, watch)
         for task, objective, outcome in zip(tasks, objectives, outcomes, strict=True)
     ]
 
@@ -210,7 +182,7 @@ def _inference(task: Settled, options: Options, watch: Watch, on_message: _OnMes
         found = unproven(objective_for(problem), known, options.algorithm, reason_for(stop), watch)
         metrics = blueprint.metrics if blueprint else Metrics(0, 0, 0)
     tree = blueprint.pseudo_tree if blueprint else None
-    return dataclasses.replace(scored(problem, found, metrics), pseudo_tree=tree)
+    return dataclasses.replace(scored(task, found, metrics), pseudo_tree=tree)
 
 
 def _run(

@@ -15,7 +15,8 @@ import numpy as np
 
 from jadcop._errors import InputError
 from jadcop._model.options import whole_number
-from jadcop._model.problem import MAX_TABLE_ENTRIES, Problem
+from jadcop._model.parts import MAX_TABLE_ENTRIES
+from jadcop._model.problem import Problem
 
 __all__ = ["max_dcsp", "random_adcop", "scale_free", "sensor_grid"]
 

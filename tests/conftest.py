@@ -1,4 +1,5 @@
 import csv
+import sys
 from pathlib import Path
 
 import pytest
@@ -51,3 +52,11 @@ def tune(monkeypatch):
             monkeypatch.setitem(vars(rates), name, value)
 
     return change
+
+
+@pytest.fixture(autouse=True)
+def _only_marked_tests_see_the_logic_extra(request, monkeypatch):
+    if request.node.get_closest_marker("logic"):
+        pytest.importorskip("ortools")
+    else:
+        monkeypatch.setitem(sys.modules, "ortools", None)

@@ -63,6 +63,15 @@ class HostRates:
     # Iterated local search, which is always compiled for a CPU: that, and a step of its loops.
     compile_moves: float = 0.8
     move_step: float = 1e-8
+    # Local search on sums: a step and each of its cells; its compiling, and the share that leaves.
+    sums_step: float = 2e-4
+    sums_cell: float = 3e-8
+    compile_sums: float = 0.6
+    sums_share: float = 0.15
+    # Writing a table to fresh pages, as the questions do, which keep all of theirs.
+    kept_byte: float = 3e-9
+    # What CP-SAT holds for each clause.
+    clause_bytes: int = 1000
 
     # Cost shifting: a group of tables and an entry. And an entry in dead-end elimination.
     shifting_group: float = 6e-5
@@ -255,6 +264,16 @@ class Schedule:
     most_numpy_seconds: float = 20
     # Local search is not worth starting for less.
     first_local_seconds: float = 0.04
+    # CP-SAT starts after this time. Its first turn is so long, or longer where there are sums.
+    before_logic_seconds: float = 0.7
+    first_logic_seconds: float = 3
+    first_sums_seconds: float = 10
+    # It gives way to a proof that is expected in this time. After a turn, the others get this share
+    # of its time on every core.
+    logic_proof_seconds: float = 1.0
+    between_logic_share: float = 3
+    # With no time limit, a search in which no method could prove anything ends after this.
+    unprovable_seconds: float = 10
     # A method that is stopped gets this share of its time on top, up to so long, for local search.
     overtime_share: float = 0.08
     overtime_seconds: float = 2.0

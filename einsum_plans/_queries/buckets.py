@@ -9,12 +9,14 @@ the best totals for b are [5, 3]. With a soft minimum, the same passes give marg
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from einsum_plans._display import format_bytes, format_seconds
 from einsum_plans._errors import PlanTooLargeError
+from einsum_plans._plans.cost_model import HOST
 from einsum_plans._plans.dispatch import plain_seconds
 from einsum_plans._plans.layout import NUMPY_TILE_BYTES
 from einsum_plans._running.hardware import Hardware
@@ -76,6 +78,18 @@ class Buckets:
         present = {label for table in tables for label in table.scope}
         scope = tuple(label for label in keep if label in present)
         return join(tables, scope, self.numbers, self._hardware)
+
+
+def elimination_seconds(
+    objective: Objective, request: OrderRequest, hardware: Hardware, watch: Watch
+) -> float:
+    """The predicted time of the pass up; infinite if it would be refused."""
+    try:
+        network = _planned(objective, request, objective.encoded, hardware, watch)
+    except PlanTooLargeError:
+        return math.inf
+    kept = sum(map(network.entries, network.axes)) * objective.encoded.numbers.itemsize
+    return plain_seconds(network.cells, hardware.rates) + HOST.kept_byte * kept
 
 
 def _planned(

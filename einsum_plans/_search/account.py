@@ -62,7 +62,8 @@ class Account:
     @property
     def quickest_proof(self) -> float:
         own, proof = self.forecast, self.forecast.proof * self.pace
-        return min(proof, own.compiling + proof * own.share / own.threads)
+        compiled = own.compiling + proof * own.share / own.threads if own.share else math.inf
+        return min(proof, compiled)
 
     @property
     def bytes(self) -> int:
@@ -80,13 +81,13 @@ class Account:
         seconds = own.seconds * self.pace + (0 if own.share else own.compiling)
         return (seconds / (1 if leaders_proof else 2) - self.credit - advance) / self.share
 
-    def refresh(self, grant: Callable[[Account], int | None]) -> bool:
+    def refresh(self, grant: Callable[[Account], int | None], elapsed: float) -> bool:
         """Ask for a forecast, unless a turn is under way. Whether it has work, and room for it."""
         if self.turn is not None:
             return True
         forecast = None if self._is_retired else self.method.forecast()
         self.forecast = forecast or self.forecast
-        self.is_ready = forecast is not None and grant(self) is not None
+        self.is_ready = bool(forecast and forecast.after <= elapsed and grant(self) is not None)
         return self.is_ready
 
     def retire(self) -> None:

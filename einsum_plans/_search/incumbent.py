@@ -20,6 +20,7 @@ import numpy as np
 from einsum_plans._search.costs import Costs
 from einsum_plans._search.scale import as_costs
 from einsum_plans._tables.objective import Objective
+from einsum_plans._tables.sums import with_excesses
 
 _RUNNERS_UP = 4
 
@@ -87,6 +88,21 @@ class Incumbent:
                 return self.upper
             return min(self.upper, self._scale.given(0 if self._is_too_coarse else self.bound))
 
+    @property
+    def tolerance(self) -> int:
+        """Real totals that are this close count as equal."""
+        return self._scale.tolerance(self._magnitude)
+
+    @property
+    def real_one(self) -> float | None:
+        """What a cost of 1.0 has become; None if the costs are whole numbers."""
+        return None if self._scale.error is None else float(self._scale.factor)
+
+    def total_below(self, value: float) -> int:
+        """A bound in the caller's units, on this scale."""
+        total = self._scale.total_below(self.objective.encoded.stored(value))
+        return total if self._scale.error is None else total - len(self.objective.given)
+
     def snapshot(self) -> tuple[float, float, np.ndarray | None]:
         """`upper`, `lower` and `index` at one moment."""
         with self._lock:
@@ -110,6 +126,10 @@ class Incumbent:
 
     def suggest(self, index: np.ndarray) -> bool:
         """Likewise, for an assignment of the given tables."""
+        if self.objective.sums:
+            if (whole := with_excesses(self.objective.sums, index)) is None:
+                return False
+            index = whole
         with self._lock:
             if is_better := (total := self.given.total(index)) < self.ceiling:
                 self._keep_if_best(index)

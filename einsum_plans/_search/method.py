@@ -19,7 +19,18 @@ from einsum_plans._running.devices import Device, device_in_use
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.costs import Costs
 from einsum_plans._search.incumbent import Incumbent
+from einsum_plans._tables.objective import Index, Objective
 from einsum_plans._watch import Watch
+
+
+class Rules(NamedTuple):
+    """The same problem with sums, where a search has its rules as tables.
+
+    `extended` adds the values of those tables' hidden labels to an assignment.
+    """
+
+    objective: Objective
+    extended: Callable[[Index], Index]
 
 
 class Search(NamedTuple):
@@ -33,6 +44,11 @@ class Search(NamedTuple):
     seed: int = 0
     planner: Planner | None = None
     is_named: bool = False
+    rules: Rules | None = None
+
+    @property
+    def with_sums(self) -> Objective:
+        return self.rules.objective if self.rules else self.incumbent.objective
 
 
 class Forecast(NamedTuple):
@@ -42,6 +58,7 @@ class Forecast(NamedTuple):
     Compiling would take `compiling`, which is zero once done and infinite if it cannot be, and
     would leave this `share` of its time; with a share of zero, it cannot run in NumPy at all.
     It `needs` so many bytes for its copies of the tables, and can use more `bytes` and `threads`.
+    It starts only `after` all methods together have had so many seconds.
     """
 
     seconds: float
@@ -51,6 +68,7 @@ class Forecast(NamedTuple):
     needs: int = 0
     bytes: float = 0
     threads: int = 1
+    after: float = 0
 
 
 class Turn(NamedTuple):
@@ -79,6 +97,11 @@ class Method(ABC):
 
     algorithm: ClassVar[str] = "filtered"
     is_complete: ClassVar[bool] = False
+
+    @classmethod
+    def applies(cls, search: Search) -> bool:
+        """By default it knows only tables, and would overlook any sum."""
+        return not search.incumbent.objective.sums
 
     def __init__(self, search: Search):
         self.search, self.incumbent, self.hardware = search, search.incumbent, search.hardware

@@ -9,13 +9,16 @@ from einsum_plans._search.local.annealing import Annealing
 from einsum_plans._search.local.iterated import IteratedLocalSearch
 from einsum_plans._search.local.large_neighbourhoods import LargeNeighbourhoods
 from einsum_plans._search.method import Method
+from einsum_plans._search.rules.cp_sat import CpSat
+from einsum_plans._search.rules.running_sums import RunningSums
 from einsum_plans._search.simplifying.method import Simplifying
 
 # These also run for a moment after any other algorithm has been stopped.
-LOCAL: tuple[type[Method], ...] = (Annealing, IteratedLocalSearch, LargeNeighbourhoods)
+LOCAL: tuple[type[Method], ...] = (RunningSums, Annealing, IteratedLocalSearch, LargeNeighbourhoods)
 
 METHODS_OF: dict[str, tuple[type[Method], ...]] = {
-    "auto": (Simplifying, Filtering, *LOCAL, Branching),
+    "auto": (Simplifying, Filtering, *LOCAL, Branching, CpSat),
     "filtered": (Simplifying, SpreadFiltering),
     "branch-and-bound": (Simplifying, Branching),
+    "cp-sat": (CpSat,),
 }

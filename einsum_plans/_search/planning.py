@@ -20,10 +20,11 @@ from einsum_plans._running.elimination import Elimination, Unlisted, fit_elimina
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.incumbent import Incumbent
 from einsum_plans._search.local.annealing import descended
+from einsum_plans._search.rules.cp_sat import INSTALLING, has_cp_sat
 from einsum_plans._tables.objective import Objective
 from einsum_plans._watch import Watch
 
-SEARCHES = ("filtered", "branch-and-bound")
+SEARCHES = ("filtered", "branch-and-bound", "cp-sat")
 METHODS = ("auto", "bucket", *SEARCHES)
 # For a batch, each of two order searches gets this share of the time that the members will take.
 _SEARCH_SHARE = 0.1
@@ -38,6 +39,13 @@ class OrderRequest(NamedTuple):
     order: Order
     seed: int
     members: int = 1
+
+
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise PlanError(f"unknown method {method!r}; the known ones are {', '.join(METHODS)}")
+    if method == "cp-sat" and not has_cp_sat():
+        raise PlanError(f"cp-sat needs OR-Tools; {INSTALLING}")
 
 
 def planner_for(objective: Objective, order: Order, seed: int, watch: Watch) -> Planner:

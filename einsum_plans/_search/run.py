@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from einsum_plans._display import format_bytes
@@ -12,7 +13,7 @@ from einsum_plans._running.elimination import Unlisted, check_time, refusal_with
 from einsum_plans._running.hardware import Hardware, with_less_memory
 from einsum_plans._running.spreading import argmin
 from einsum_plans._search.incumbent import Incumbent, Work
-from einsum_plans._search.method import Search
+from einsum_plans._search.method import Rules, Search
 from einsum_plans._search.methods import LOCAL, METHODS_OF
 from einsum_plans._search.monitor import Monitor
 from einsum_plans._search.planning import OrderRequest, first_method, plan_method, planner_for
@@ -40,14 +41,16 @@ class Run:
         hardware: Hardware,
         watch: Watch,
         monitor: Monitor | None = None,
+        rules: Rules | None = None,
     ):
         self._objective, self._method, self._request = objective, method, request
         self._hardware, self._watch = hardware.ready_for(objective.sizes.values()), watch
-        self._running = "filtered" if method == "auto" else method
+        self._running = "filtered" if method == "auto" and not objective.sums else method
         self._work, self._monitor = Work(), monitor or Monitor()
         self._incumbent: Incumbent | None = None
         self._scheduler: Scheduler | None = None
         self._hint: Index | None = None
+        self._rules = rules
 
     def solution(self, hint: Index | None) -> Solution:
         self._hint = hint
@@ -68,14 +71,14 @@ class Run:
             return solution_of(incumbent, incumbent.algorithm or self._running)
         method = incumbent.algorithm or self._running
         if reason != "gap" and not (self._scheduler and self._scheduler.has_run(LOCAL)):
-            incumbent = improved_after_stop(incumbent, reason, self._watch)
+            incumbent = improved_after_stop(incumbent, reason, self._watch, self._rules)
         found = solution_of(incumbent, method, reason)
         return found if self._incumbent else replace(found, **vars(self._work))
 
     def _finished(self, hardware: Hardware) -> Solution:
         objective, self._hardware, watch = self._objective, hardware, self._watch
         order, seed, _ = self._request
-        if self._method == "branch-and-bound":
+        if self._method in ("branch-and-bound", "cp-sat") or objective.sums:
             return self._searched(None)
         planner = None
         count = len(objective.sizes)
@@ -128,12 +131,17 @@ class Run:
 
         self._watch.summary = so_far
         self._watch.monitor = lambda: self._monitor.look(incumbent, self._watch.elapsed)
-        is_named = self._method != "auto"
+        is_named, unsearched = self._method != "auto", "auto" if self._objective.sums else "bucket"
         while True:
-            search = Search(incumbent, self._hardware, self._request.seed, planner, is_named)
+            search = Search(
+                incumbent, self._hardware, self._request.seed, planner, is_named, self._rules
+            )
             self._scheduler = Scheduler(search, METHODS_OF[self._method], self._watch)
-            self._scheduler.run()
+            has_end = self._scheduler.can_prove or self._watch.is_limited
+            self._scheduler.run(math.inf if has_end else SCHEDULE.unprovable_seconds)
+            if not incumbent.is_settled:
+                return solution_of(incumbent, self._running, "memory")
             if incumbent.is_proven:
-                algorithm = self._method if is_named else incumbent.algorithm or "bucket"
+                algorithm = self._method if is_named else incumbent.algorithm or unsearched
                 return solution_of(incumbent, algorithm)
             self._incumbent = incumbent = incumbent.rescaled()

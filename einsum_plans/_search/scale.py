@@ -37,6 +37,15 @@ class Scale:
             return -(-total // self.step)
         return float(self.offset + total / self.factor)
 
+    def total_below(self, given: float) -> int:
+        """The reverse: an integer that no total reaches unless it is at least the given one."""
+        return math.floor((Fraction(given) - self.offset) * self.factor)
+
+    def tolerance(self, magnitude: float) -> int:
+        """The difference of totals that is lost in the rounding of entries this large."""
+        is_exact = self.error is None or magnitude == math.inf
+        return 0 if is_exact else int(Fraction(_TOLERANCE * magnitude) * self.factor)
+
     def too_coarse_for(self, magnitude: float) -> bool:
         """Whether the rounding matters beside that of a float64 sum of entries this large."""
         return self.error is not None and self.error > _TOLERANCE * magnitude

@@ -27,7 +27,7 @@ from einsum_plans._watch import Watch
 class Scheduler:
     def __init__(self, search: Search, methods: Iterable[type[Method]], watch: Watch):
         self._search, self._watch, self._stop = search, watch, threading.Event()
-        self._accounts = [Account(method(search)) for method in methods]
+        self._accounts = [Account(method(search)) for method in methods if method.applies(search)]
         self._running: dict[Future[None], Account] = {}
         self._memory, self._jax_start = Memory(search, self._accounts, watch), HOST.jax_start
 
@@ -48,6 +48,10 @@ class Scheduler:
         return any(own.seconds for own in self._accounts if isinstance(own.method, methods))
 
     @property
+    def can_prove(self) -> bool:
+        return any(account.can_prove for account in self._accounts)
+
+    @property
     def _elapsed(self) -> float:
         return sum(account.seconds for account in self._accounts)
 
@@ -58,8 +62,9 @@ class Scheduler:
 
     def _start_next(self) -> bool:
         """Start the turn that is due, or else wait a moment. Whether anything may follow."""
-        ready = [account for account in self._accounts if account.refresh(self._memory.grant)]
-        allot_shares(ready, self._elapsed, self._watch.remaining, self._is_counted)
+        elapsed = self._elapsed
+        ready = [own for own in self._accounts if own.refresh(self._memory.grant, elapsed)]
+        allot_shares(ready, elapsed, self._watch.remaining, self._is_counted)
         ahead = sum(own.quickest_proof for own in ready if own.is_leader)
         for account in sorted(ready, key=lambda own: own.claim(ahead)):
             if account.keeps_free_cores:
@@ -135,5 +140,5 @@ class Scheduler:
             account.advance(self._is_counted)
         except PlanTooLargeError:
             account.retire()
-            if account.method.is_complete and not any(own.can_prove for own in self._accounts):
+            if account.method.is_complete and not self.can_prove:
                 raise

@@ -13,7 +13,7 @@ from einsum_plans._plans.cost_model import SCHEDULE
 from einsum_plans._running.hardware import NUMPY_ONLY
 from einsum_plans._search.incumbent import Incumbent, Work
 from einsum_plans._search.local.annealing import descended
-from einsum_plans._search.method import Search
+from einsum_plans._search.method import Rules, Search
 from einsum_plans._search.methods import LOCAL
 from einsum_plans._search.scheduler import Scheduler
 from einsum_plans._search.simplifying.method import Simplifying
@@ -73,7 +73,9 @@ def solution_of(incumbent: Incumbent, method: str, reason: str | None = None) ->
     return Solution(status, value, index, value, method, reason, **work)
 
 
-def improved_after_stop(incumbent: Incumbent, reason: str, watch: Watch) -> Incumbent:
+def improved_after_stop(
+    incumbent: Incumbent, reason: str, watch: Watch, rules: Rules | None = None
+) -> Incumbent:
     """A last round of local search: a short one, unless the method gave up with time to spare."""
     seconds = SCHEDULE.overtime_share * min(watch.time_limit, watch.elapsed)
     seconds = max(
@@ -86,7 +88,9 @@ def improved_after_stop(incumbent: Incumbent, reason: str, watch: Watch) -> Incu
             incumbent = incumbent.rescaled()
         if not incumbent.is_settled:
             incumbent.offer(incumbent.costs, descended(incumbent.costs, 0, Watch()))
-            Scheduler(Search(incumbent, NUMPY_ONLY), (Simplifying, *LOCAL), overtime).run()
+            Scheduler(
+                Search(incumbent, NUMPY_ONLY, rules=rules), (Simplifying, *LOCAL), overtime
+            ).run()
     return incumbent
 
 

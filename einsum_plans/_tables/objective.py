@@ -12,20 +12,25 @@ import numpy as np
 
 from einsum_plans._tables.flat import Flat
 from einsum_plans._tables.network import Label, Scope
-from einsum_plans._tables.numbers import Encoded, encode
+from einsum_plans._tables.numbers import Encoded, as_table, encode
+from einsum_plans._tables.sums import NumberedSum, Sum, numbered
 
 Index = dict[Label, int]
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """Only totals strictly better than `cutoff` count. `encoded` is always a minimisation."""
+    """Only totals strictly better than `cutoff` count. `encoded` is always a minimisation.
+
+    An assignment must also keep the `sums`, which only some methods of search know of.
+    """
 
     scopes: Sequence[Scope]
     sizes: Mapping[Label, int]
     given: Sequence[np.ndarray]
     cutoff: float | None
     encoded: Encoded
+    sums: tuple[NumberedSum, ...] = ()
 
     @cached_property
     def number(self) -> dict[Label, int]:
@@ -74,6 +79,20 @@ class Objective:
         return replace(
             self, encoded=encode(self.given, maximise=self.encoded.maximise, worst=value)
         )
+
+    def with_sums(self, sums: Sequence[Sum]) -> Objective:
+        found, prices = numbered(sums, self.number)
+        if not prices:
+            return replace(self, sums=found)
+        digits, maximise = [("excess", at) for at in range(len(prices))], self.encoded.maximise
+        whole = objective_of(
+            [*self.scopes, *((digit,) for digit in digits)],
+            {**self.sizes, **dict.fromkeys(digits, 2)},
+            [*self.given, *(as_table([0, -price if maximise else price]) for price in prices)],
+            maximise=maximise,
+            cutoff=self.cutoff,
+        )
+        return replace(whole, sums=found)
 
     def _sum(self, entries: list[float]) -> float:
         return math.fsum(entries) if self.encoded.numbers.top is None else sum(entries)

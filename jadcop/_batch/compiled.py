@@ -21,7 +21,7 @@ from einsum_plans._backend import (
 from jadcop._algorithms import DEPEND_ON_COSTS, check_options
 from jadcop._blueprint import blueprint_for, objective_for
 from jadcop._errors import InputError, LimitError, engine_errors
-from jadcop._model.options import Path, Size, Tree, refuses_unknown_options
+from jadcop._model.options import Hint, Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem
 from jadcop._model.settled import Assignment, Settled, settled, windows_for
 from jadcop._plan import Plan
@@ -54,7 +54,7 @@ class CompiledSolver:
         return self._plan
 
     def __call__(self, tables: Iterable[ArrayLike]) -> BatchResult:
-        """`tables` has an array for each `add_cost` call, in order, with a leading batch axis."""
+        """`tables` has an array for each of the problem's `costs`, with a leading batch axis."""
         with engine_errors(), Progress(self._progress) as progress:
             costs, values = self._runner(self._cut(tables), Watch(None, progress))
         names = list(self._task.given.variables)
@@ -86,7 +86,7 @@ def compile(
     algorithm: str = "auto",
     *,
     fix: Assignment | None = None,
-    hint: Assignment | None = None,
+    hint: Hint | None = None,
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
@@ -124,6 +124,6 @@ def compile(
         blueprint = blueprint_for(problem, checked, Watch(), _EXPECTED_MEMBERS)
     if blueprint.refusal is not None or blueprint.elimination is None:
         raise LimitError(blueprint.refusal)
-    task = settled(problem, fix, hint)
+    task = settled(problem.copy(), fix, checked.hint)
     runner = runner_for(objective_for(task.problem), blueprint.elimination, checked.hardware)
     return CompiledSolver(Plan(blueprint), runner, task, checked.progress)

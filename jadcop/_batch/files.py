@@ -15,6 +15,8 @@ from jadcop._errors import InputError, JadcopError, LimitError
 from jadcop._formats import files_at, load
 from jadcop._formats.common.files import extension
 from jadcop._model.options import Keywords, Options
+from jadcop._model.parts import Cost
+from jadcop._model.problem import parts_of
 from jadcop._model.result import JsonObject, Result
 from jadcop._progress import Progress
 
@@ -71,7 +73,9 @@ def _rounds(
             watch.tick(1)
             continue
         watch.tick()
-        held += sum(cost.table.nbytes for cost in entries[-1].problem.costs)
+        held += sum(
+            own.table.nbytes for own in parts_of(entries[-1].problem) if isinstance(own, Cost)
+        )
         if held > _ROUND_BYTES or time.monotonic() - start > _ROUND_SECONDS:
             yield entries
             entries, held, start = [], 0, time.monotonic()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -21,18 +21,22 @@ from einsum_plans._backend import (
     seconds_alone,
 )
 from jadcop._algorithms import DEPEND_ON_COSTS
+from jadcop._batch.answers import answers_at
 from jadcop._blueprint import blueprint_for, objective_for
 from jadcop._distributed.local import RULES
 from jadcop._errors import JadcopError, engine_errors
 from jadcop._model.options import Options
 from jadcop._model.problem import Problem, has_whole_costs, unhidden
 from jadcop._model.result import Result
+from jadcop._model.rule_tables import estimated_entries
 from jadcop._model.settled import Settled, settled
 from jadcop._solve import search_locally, solve_with
 
 _JOBS_EACH = 4
 _MOST_RUNS_AT_ONCE = 256
 _FEWEST_TO_SHARE_A_PLAN = 3
+# A problem whose rules would become more than this goes alone, where they may stay rules.
+_MOST_RULE_ENTRIES = 2**18
 
 Outcome = Result | JadcopError
 
@@ -89,28 +93,11 @@ class Job:
         tables = zip(*[[cost.table for cost in task.problem.costs] for task in tasks], strict=True)
         stacks = list(map(_stacked, tables))
         costs, values = runner.solve(stacks, watch)
-        shares = _shares(tasks[0].problem, stacks, np.maximum(values, 0))
         blank = replace(self.blank, seconds=watch.elapsed / len(tasks))
-        results: list[Outcome] = []
-        for task, cost, row, own in zip(
-            tasks, costs.tolist(), values.tolist(), shares, strict=True
-        ):
-            if abs(cost) == math.inf:
-                results.append(replace(blank))
-                continue
-            problem, variables = task.problem, task.problem.variables.values()
-            assignment = {v.name: v.values[at] for v, at in zip(variables, row, strict=True)}
-            cost = int(cost) if has_whole_costs(problem) else problem.cost(assignment)
-            result = replace(
-                blank,
-                status="optimal",
-                cost=cost,
-                assignment=assignment,
-                bound=cost,
-                agent_costs=own,
-            )
-            results.append(task.shown(result))
-        return results
+        found = np.flatnonzero(abs(costs) != math.inf).tolist()
+        answers = answers_at(tasks, stacks, values, found, replace(blank, status="optimal"))
+        results = dict(zip(found, answers, strict=True))
+        return [results.get(member) or replace(blank) for member in range(len(tasks))]
 
     def _alone(self, entry: Entry) -> Outcome:
         try:
@@ -119,25 +106,6 @@ class Job:
             return _unless_interrupted(solve_with(entry.problem, options))
         except JadcopError as error:
             return error
-
-
-def _shares(problem: Problem, stacks: list[np.ndarray], values: np.ndarray) -> list[dict]:
-    """Each member's `agent_costs`. Those of an infeasible member mean nothing."""
-    columns, members = dict(zip(problem.variables, values.T, strict=True)), np.arange(len(values))
-    own: dict[str, list[list[float]]] = {agent: [[0] * len(values)] for agent in problem.agents}
-    is_whole = has_whole_costs(problem)
-    for cost, stack in zip(problem.costs, stacks, strict=True):
-        if cost.owner is not None:
-            entries = stack[(members, *map(columns.__getitem__, cost.scope))]
-            entries[abs(entries) == math.inf] = 0
-            own[cost.owner].append(
-                list(map(int, entries))
-                if is_whole and entries.dtype.kind != "i"
-                else entries.tolist()
-            )
-    add: Callable[[Iterable[float]], float] = sum if is_whole else math.fsum
-    totals = [map(add, zip(*entries, strict=True)) for entries in own.values()]
-    return [dict(zip(own, row, strict=True)) for _, *row in zip(members, *totals, strict=True)]
 
 
 def _unless_interrupted(result: Result) -> Result:
@@ -150,7 +118,10 @@ def _unless_interrupted(result: Result) -> Result:
 def split_into_jobs(entries: Sequence[Entry], options: Options, workers: int) -> Iterator[Job]:
     groups: dict[Hashable, list[Entry]] = defaultdict(list)
     for entry in entries:
-        groups[_likeness(entry.problem)].append(entry)
+        if sum(map(estimated_entries, entry.problem.rules)) > _MOST_RULE_ENTRIES:
+            yield Job([entry], options)
+        else:
+            groups[_likeness(entry.problem)].append(entry)
     for group in groups.values():
         if options.algorithm in RULES:
             length = min(math.ceil(len(group) / workers), _MOST_RUNS_AT_ONCE)

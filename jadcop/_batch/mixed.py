@@ -7,11 +7,21 @@ import warnings
 from collections.abc import Generator, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from einsum_plans._backend import DeviceOption, Executor, Jit, Order, Watch, use_cache
+from einsum_plans._backend import (
+    METHODS,
+    DeviceOption,
+    Executor,
+    Jit,
+    Order,
+    Watch,
+    check_method,
+    use_cache,
+)
 from jadcop._algorithms import check_options
 from jadcop._batch.jobs import Entry, Job, Outcome, split_into_jobs
 from jadcop._errors import InputError, JadcopWarning, LimitError, engine_errors
 from jadcop._model.options import (
+    Hint,
     Keywords,
     Options,
     Path,
@@ -32,7 +42,7 @@ def solve_batch(
     algorithm: str = "auto",
     *,
     fix: Assignment | None = None,
-    hint: Assignment | None = None,
+    hint: Hint | None = None,
     kp: float | None = 2,
     ke: float | None = 1,
     kmb: int | None = None,
@@ -50,6 +60,7 @@ def solve_batch(
     cache: Path | None = None,
     seed: int | Sequence[int] = 0,
     progress: bool | None = None,
+    gap: float | None = None,
 ) -> list[Result]:
     """A result for each problem, in order. `solve` describes each keyword, which holds for each.
 
@@ -96,6 +107,8 @@ def check_batch_options(keywords: Keywords) -> Options:
             "a batch cannot trace to one file; trace=True keeps a trace in each result"
         )
     with engine_errors():
+        if options.algorithm in METHODS:
+            check_method(options.algorithm)
         use_cache(options.cache)
     return options
 

@@ -12,14 +12,13 @@ import warnings
 from pathlib import Path
 
 from jadcop._errors import InputError, JadcopWarning
+from jadcop._formats.common.cells import as_cell
 from jadcop._model.result import JsonObject, from_json
 
 _FIRST_COLUMNS = ("file", "status", "cost", "bound", "algorithm", "assignment", "metrics", "error")
 _COLUMNS = (*_FIRST_COLUMNS, "gap", "reason", "seconds", "agent_costs", "options")
 _HEADER = ",".join(_COLUMNS).encode() + b"\n"
 _JSON_START = b'{"file": '
-# A spreadsheet runs a cell that starts like a formula. The quote is here so that it can be undone.
-_NEEDS_QUOTE = ("=", "+", "-", "@", "'", " ")
 
 
 class ResultsFile:
@@ -143,7 +142,4 @@ def _json(value: object) -> str:
 def _cell(value: object) -> object:
     if isinstance(value, dict):
         return _json(value)
-    if not isinstance(value, str):
-        return value
-    text = value if value.isprintable() else " ".join(value.split())
-    return "'" + text if text.startswith(_NEEDS_QUOTE) else text
+    return as_cell(value) if isinstance(value, str) else value

@@ -42,7 +42,7 @@ Hinting = Annotated[Given, _hinting]
 
 
 def _read(path: str) -> dict[str, Hashable]:
-    from jadcop._formats import json
+    from jadcop._formats.json_fields import parse
     from jadcop._formats.uai.evidence import observed
 
     with collected_warnings():
@@ -52,7 +52,7 @@ def _read(path: str) -> dict[str, Hashable]:
         with Place(file.name):
             if not file.text.lstrip().startswith("{"):
                 return _with_pairs({}, re.findall(r"(?m)^\s*+([^#].*)", file.text))
-            values = json.parse(file.text)
+            values = parse(file.text)
     is_result = "status" in values and isinstance(values.get("assignment", 0), dict | None)
     return values["assignment"] or {} if is_result else values
 

@@ -13,6 +13,7 @@ from jadcop._model.options import Tree
 
 Files = Annotated[list[str], Argument("FILE...")]
 AsJson = Annotated[bool, Flag(None, "Print one JSON object and nothing else.", ("--json",))]
+Gap = Annotated[float | None, Flag("SHARE", "Stop once the gap is at most this, such as 0.01.")]
 ShowProgress = Annotated[
     bool | None,
     Flag(None, "Show a bar, or not; by default, on a terminal.", ("--progress/--no-progress",)),

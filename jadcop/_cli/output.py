@@ -17,9 +17,13 @@ _STATUS_COLOURS = {"optimal": "green", "feasible": "cyan", "infeasible": "red", 
 
 
 def print_json(content: object) -> None:
+    _write(as_json(content))
+
+
+def as_json(content: object) -> str:
     # A hopeless plan's count of cells can have more digits than Python prints by default.
     sys.set_int_max_str_digits(0)
-    _write(json.dumps(content, allow_nan=False, default=str))
+    return json.dumps(content, allow_nan=False, default=str)
 
 
 def print_text(content: object) -> bool:

@@ -10,7 +10,9 @@ from jadcop._cli.assignments import Fixing
 from jadcop._cli.commands import Flag, Given
 from jadcop._cli.flags import AsJson, Files, Limits, Reading, ShowProgress
 from jadcop._cli.output import print_json, print_text
+from jadcop._model.problem import origins_of, parts_of
 from jadcop._model.result import JsonObject, format_figure
+from jadcop._model.totals import Part
 
 _USUAL_COUNT = 10
 
@@ -89,32 +91,46 @@ def marginals(
 
 
 def conflict(asked: Asked, as_json: AsJson = False) -> None:
-    """Name tables that cannot hold together, none of them spare."""
+    """Name tables and rules that cannot hold together, none of them spare."""
     from jadcop._queries.conflicts import explained
 
     problem: jadcop.Problem = asked["problem"]
-    found, costs = explained(problem, asked), problem.costs
-    tables: list[JsonObject] = [
-        {
-            "position": at,
-            "name": costs[at].name or f"costs[{at}]",
-            "scope": [name for name in costs[at].scope if name in problem.variables],
-            "owner": costs[at].owner,
-        }
-        for at in found.tables
+    found, parts = explained(problem, asked), parts_of(problem)
+    tables = [
+        _member(problem, [parts[at] for at in member], position)
+        for member, position in zip(found.members, _firsts(problem, found.members), strict=True)
     ]
-    is_feasible = not (tables or found.needs_cutoff)
+    is_feasible = not (tables or found.needs_bound)
     if as_json:
-        bound = problem.bound if found.needs_cutoff else None
+        bound = problem.bound if found.needs_bound else None
         print_json({"feasible": is_feasible, "conflict": tables, "bound": bound})
         return
-    # The tables of a global constraint share its name.
+    # The private sides of one constraint share its name.
     scopes: dict[object, dict[str, None]] = {}
     for table in tables:
         scopes.setdefault(table["name"], {}).update(dict.fromkeys(table["scope"]))
-    cause = f"keep the bound of {problem.bound}" if found.needs_cutoff else "hold"
+    cause = f"keep the bound of {problem.bound}" if found.needs_bound else "hold"
     heading = f"these cannot {cause} together{' with the fixed values' * bool(asked['fix'])}:"
     rows = [
         (display.printable(name), display.printable(" ".join(own))) for name, own in scopes.items()
     ]
     print_text("it is feasible" if is_feasible else f"{heading}\n{display.text_table(rows)}")
+
+
+def _firsts(problem: jadcop.Problem, members: list[list[int]]) -> list[int | None]:
+    """Each one's position in `costs`; None if some rule is too large to become tables."""
+    try:
+        return [origins_of(problem).index(member[0]) for member in members]
+    except jadcop.LimitError:
+        return [None] * len(members)
+
+
+def _member(problem: jadcop.Problem, parts: list[Part], position: int | None) -> JsonObject:
+    names = (name for part in parts for name in part.scope if name in problem.variables)
+    unnamed = parts[0].kind if position is None else f"costs[{position}]"
+    return {
+        "position": position,
+        "name": parts[0].name or unnamed,
+        "scope": list(dict.fromkeys(names)),
+        "owner": parts[0].owner,
+    }

@@ -8,10 +8,11 @@ from typing import Annotated
 
 import jadcop
 from jadcop._algorithms import ALGORITHMS, settled_options
+from jadcop._cli.answers import check_answer_file, write_answer
 from jadcop._cli.assignments import Fixing, Hinting
 from jadcop._cli.cluster import Cluster, executor_for
 from jadcop._cli.commands import Flag, Given
-from jadcop._cli.flags import AsJson, Files, Limits, Method, Reading, ShowProgress
+from jadcop._cli.flags import AsJson, Files, Gap, Limits, Method, Reading, ShowProgress
 from jadcop._cli.output import STOPPED, complain, print_json, print_text
 from jadcop._formats.common.files import check_destination
 from jadcop._plots import check_file, choose_kind, save
@@ -39,14 +40,21 @@ def solve(
     ] = None,
     plot: PlotFile = None,
     picture: Picture = None,
+    gap: Gap = None,
+    out: Annotated[
+        Path | None, Flag("FILE", "Also write the answer to a .csv or .json file.")
+    ] = None,
 ) -> None:
     """Find a proven optimum.
 
     FILE is a problem file, - for standard input, or several parts of a YAML problem.
     """
-    if trace is not None and trace.resolve() in [Path(file).resolve() for file in files]:
-        raise jadcop.InputError(f"--trace would overwrite the problem file {trace}")
-    options = {**method, **limits, **hinting, "fix": fixing["fix"], "trace": trace}
+    for flag, path in (("--trace", trace), ("--out", out)):
+        if path is not None and path.resolve() in [Path(file).resolve() for file in files]:
+            raise jadcop.InputError(f"{flag} would overwrite the problem file {path}")
+    if out is not None:
+        check_answer_file(out)
+    options = {**method, **limits, **hinting, "fix": fixing["fix"], "trace": trace, "gap": gap}
     kind = _checked_picture(
         plot, picture, ("tree", "graph", "steps", "agents", "values", "history"), options
     )
@@ -64,9 +72,11 @@ def solve(
         print_json(result.to_dict())
     else:
         print_text(result)
+    if out is not None:
+        write_answer(result, out)
     if plot is not None:
         _plot_result(plot, kind, problem, result, options)
-    if result.status == "limit":
+    if result.status == "limit" and result.reason != "gap":
         sys.exit(STOPPED)
 
 

@@ -14,8 +14,9 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 from jadcop._compare.display import as_html, as_text
-from jadcop._errors import InputError, JadcopError
+from jadcop._errors import InputError
 from jadcop._formats.common.files import PathLike, write_atomically
+from jadcop._model.breakdown import pandas
 from jadcop._model.result import JsonObject, Rows
 from jadcop._model.summary import chosen_metrics, grouped, is_finished, settings_of, spread
 from jadcop._plots import picture
@@ -83,12 +84,7 @@ class Comparison:
 
     def to_dataframe(self) -> pd.DataFrame:
         """Counts are nullable Int64, or exact Python ints in a column where one exceeds that."""
-        try:
-            import pandas as pd
-        except ImportError:
-            raise JadcopError(
-                'a DataFrame needs pandas; in a clone of jadcop, run: pip install ".[dataframe]"'
-            ) from None
+        pd = pandas()
         series = {name: [row[name] for row in self.rows] for name in self.columns}
         return pd.DataFrame({name: pd.Series(v, dtype=_dtype(v)) for name, v in series.items()})
 

@@ -110,7 +110,9 @@ def _plan(problem: Problem, options: dict[str, Any], row: JsonObject) -> Bluepri
     row |= {"status": "planned", "planning_seconds": time.perf_counter() - start}
     row |= {"kmb": plan.kmb or _searched_kmb(options), **plan.metrics.to_dict()}
     # Where elimination does not fit, `auto` turns to filtering.
-    if plan.algorithm in SEARCHES or (plan.refusal and algorithm == "auto"):
+    if (plan.algorithm in SEARCHES and plan.seconds is not None) or (
+        plan.refusal and algorithm == "auto"
+    ):
         row["note"] = PRUNED
     elif plan.refusal:
         row |= {"status": "limit", "note": plan.refusal}

@@ -11,7 +11,7 @@ from jadcop._errors import InputError
 from jadcop._formats import registry
 from jadcop._formats.common import files, limits
 from jadcop._formats.common.messages import Place, collected_warnings, warn
-from jadcop._model.problem import Problem, unhidden
+from jadcop._model.problem import Problem, hidden_of, tabled, unhidden
 
 __all__ = ["files_at", "is_problem_file", "load", "save"]
 
@@ -65,10 +65,9 @@ def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -
         if format is None:
             format = "json" if to_output else files.extension(path)[1:]
         writer = registry.named(format, "write")
-        if writer.name != "json" and unhidden(problem) is not problem:
-            warn(
-                "the counters of its global constraints become ordinary variables; JSON hides them"
-            )
+        if writer.name != "json":
+            if hidden_of(tabled(problem)):
+                warn("the counters of its rules become ordinary variables; JSON hides them")
             problem = unhidden(problem)
         text = writer.write(problem)
         # Only a lone surrogate needs the handler, which spells it as JSON does.

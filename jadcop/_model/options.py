@@ -22,12 +22,15 @@ from einsum_plans._backend import (
     display,
 )
 from jadcop._errors import InputError, engine_errors
+from jadcop._model.result import Result
 
 DEFAULT_KMB = 5
 
 Tree = str | Mapping[str, str | None]
 # Bytes, or text such as "2GB".
 Size = int | str
+# Variable -> value, or an earlier answer.
+Hint = Mapping[str, Hashable] | Result
 Path = str | os.PathLike[str]
 # Options by name, as a caller gave them: nothing about them has been checked yet.
 Keywords = Mapping[str, Any]
@@ -101,6 +104,8 @@ def options_from(keywords: Keywords) -> Options:
         isinstance(values["cache"], str | os.PathLike) and values["cache"]
     ):
         raise InputError(f"cache must be the path of a folder, not {values['cache']!r}")
+    if isinstance(values.get("hint"), Result):
+        values["hint"] = values["hint"].assignment or {}
     for name in ("fix", "hint"):
         if not isinstance(own := values.get(name, {}), Mapping):
             raise InputError(f"{name} must map variables to values, not {own!r:.60}")

@@ -1,50 +1,28 @@
-"""The data model: variables, the agents that control them, and cost tables."""
+"""The data model: variables, the agents that control them, cost tables and rules."""
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import itertools
 import math
 import numbers
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from einsum_plans._backend import as_table, display, is_integral
+from einsum_plans._backend import is_integral
 from jadcop._errors import InputError
+from jadcop._model import editing, listing
+from jadcop._model.parts import Cost, Variable, check_name, domain_of, plain, table_for
+from jadcop._model.rule_tables import Expansion
+from jadcop._model.rules import Rule, Term, all_different, counting, is_whole, linear, title_of
+from jadcop._model.totals import Hidden, Part, entries_at, forbidden_in, total_of, with_hidden
 
-MAX_TABLE_ENTRIES = 2**28
-_MOST_ROWS = 50
-_MOST_VALUES = 8
-
-
-@dataclass(frozen=True)
-class Variable:
-    """A decision: its name, the values it may take, and the agent that controls it."""
-
-    name: str
-    values: Sequence[Hashable]
-    agent: str
-
-
-@dataclass(frozen=True, eq=False)
-class Cost:
-    """A read-only table with an axis for each variable of `scope`; public if `owner` is None.
-
-    The table is int64, float64, or Python objects where neither holds its integers exactly.
-    A forbidden entry is +inf when minimising and -inf when maximising.
-    `name` is what its file calls it, if anything.
-    """
-
-    scope: tuple[str, ...]
-    table: np.ndarray
-    owner: str | None
-    name: str | None = None
+Table = ArrayLike | Callable[..., float]
 
 
 class Problem:
@@ -59,13 +37,15 @@ class Problem:
         if bound is not None and (not isinstance(bound, numbers.Real) or bound != bound):
             raise InputError(f"bound must be a number, not {bound!r}")
         self._objective = objective
-        self._bound = None if bound == self._forbidden else _plain(bound)
+        self._bound = None if bound == forbidden_in(objective) else plain(bound)
         self.name = name
         self._variables: dict[str, Variable] = {}
-        self._costs: list[Cost] = []
-        self._integral = True
+        self._parts: list[Part] = []
+        self._integral, self._has_rules = True, False
+        # With the rules as tables; and for each table there, the part that it comes from.
+        self._tabled: tuple[Problem, list[int]] | None = None
         # Counters and states that a reader added, each with the table that determines it.
-        self._hidden: dict[str, tuple[Variable, int]] = {}
+        self._hidden: Hidden = {}
 
     @property
     def objective(self) -> str:
@@ -82,35 +62,39 @@ class Problem:
 
     @property
     def costs(self) -> tuple[Cost, ...]:
-        """The tables, in the order they were added."""
-        return tuple(self._costs)
+        """The tables, in the order they were added. A rule is here as its tables."""
+        return cast(tuple[Cost, ...], tuple(tabled(self)._parts))
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        """The rules, in the order they were added."""
+        return tuple(
+            own for own in (self._parts if self._has_rules else ()) if isinstance(own, Rule)
+        )
 
     @property
     def agents(self) -> tuple[str, ...]:
-        """Everyone who controls a variable or owns a table."""
+        """Everyone who controls a variable or owns a table or a rule."""
         controllers = (variable.agent for variable in self._variables.values())
-        owners = (cost.owner for cost in self._costs if cost.owner is not None)
+        owners = (part.owner for part in self._parts if part.owner is not None)
         return tuple(dict.fromkeys(itertools.chain(controllers, owners)))
-
-    @property
-    def _forbidden(self) -> float:
-        return math.inf if self._objective == "min" else -math.inf
 
     def add_variable(
         self, name: str, values: int | Iterable[Hashable], agent: str | None = None
     ) -> None:
         """Add a variable. An int n means the values 0..n-1; the agent defaults to the name."""
-        _check_name("a variable's name", name)
+        check_name("a variable's name", name)
         if agent is not None:
-            _check_name(f"the agent of variable {name!r}", agent)
+            check_name(f"the agent of variable {name!r}", agent)
         if name in self._variables or name in self._hidden:
             raise InputError(f"variable {name!r} is defined twice")
-        self._variables[name] = Variable(name, _domain(name, values), agent or name)
+        self._variables[name] = Variable(name, domain_of(name, values), agent or name)
+        self._tabled = None
 
     def add_cost(
         self,
         scope: str | Iterable[str],
-        table: ArrayLike | Callable[..., float],
+        table: Table,
         owner: str | None = None,
         *,
         name: str | None = None,
@@ -121,34 +105,79 @@ class Problem:
         `owner` is the agent that keeps the table private; None makes it public.
         `name` is for the reports that point at a table.
         """
-        names = self._scope(scope)
-        place = f"the cost on ({', '.join(names)})"
-        if owner is not None:
-            _check_name(f"the owner of {place}", owner)
-        domains = [self._variables[own].values for own in names]
-        shape = tuple(map(len, domains))
-        if math.prod(shape) > MAX_TABLE_ENTRIES:
-            raise InputError(
-                f"{place} has {math.prod(shape):,} entries; the limit is {MAX_TABLE_ENTRIES:,}"
-            )
-        computed = callable(table)
-        entries = [table(*row) for row in itertools.product(*domains)] if callable(table) else table
-        try:
-            array = np.array(as_table(entries), order="C")
-            if computed:
-                array = array.reshape(shape)
-        except ValueError as error:
-            raise InputError(f"{place}: {error}") from None
-        if array.shape != shape:
-            raise InputError(f"{place} has shape {array.shape}, but its variables need {shape}")
-        if array.dtype != np.int64:
-            self._check_infinities(place, array)
-            self._integral = self._integral and is_integral(array)
-        array.flags.writeable = False
-        self._costs.append(Cost(names, array, owner, name))
+        add_part(self, self._cost(scope, table, owner, name))
+
+    def add_linear(
+        self,
+        terms: Mapping[str, Term],
+        *,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        owner: str | None = None,
+        name: str | None = None,
+        penalty: float | None = None,
+    ) -> None:
+        """Bound a sum. Each variable has a factor on its value, or a weight for some values.
+
+        The rule is hard, unless each unit of excess costs a `penalty`.
+        """
+        with self._stating("linear", terms, owner, name) as variables:
+            if not isinstance(terms, Mapping):
+                raise InputError("its terms must map each variable to a factor or to weights")
+            pairs = list(zip(variables, terms.values(), strict=True))
+            add_part(self, linear(pairs, (at_least, at_most), penalty, owner, name))
+
+    def add_count(
+        self,
+        scope: str | Iterable[str],
+        values: Hashable | Iterable[Hashable],
+        *,
+        at_least: float | None = None,
+        at_most: float | None = None,
+        owner: str | None = None,
+        name: str | None = None,
+        penalty: float | None = None,
+    ) -> None:
+        """Bound how many of the variables take a value, or any of a set of values."""
+        with self._stating("count", scope, owner, name) as variables:
+            terms, bounds = counting(variables, values), (at_least, at_most)
+            add_part(self, linear(terms, bounds, penalty, owner, name, "count"))
+
+    def add_all_different(
+        self,
+        scope: str | Iterable[str],
+        *,
+        owner: str | None = None,
+        name: str | None = None,
+        penalty: float | None = None,
+    ) -> None:
+        """No two of the variables take equal values. The excess is the number of repeats."""
+        with self._stating("all_different", scope, owner, name) as variables:
+            add_part(self, all_different(variables, penalty, owner, name))
+
+    def replace_cost(self, name_or_position: str | int, table: Table) -> None:
+        """Give new entries to the table with this name, or at this position in `costs`."""
+        at = editing.replaceable(self._parts, self._hidden, self._found(name_or_position))
+        old = self._parts[at]
+        new = self._cost(old.scope, table, old.owner, old.name)
+        self._set_parts([*self._parts[:at], new, *self._parts[at + 1 :]])
+
+    def remove_cost(self, name_or_position: str | int) -> None:
+        """Remove every table and rule with this name, or the one at this position in `costs`."""
+        parts, self._hidden = editing.without(
+            self._parts, self._hidden, self._found(name_or_position)
+        )
+        self._set_parts(parts)
+
+    def copy(self) -> Problem:
+        """One that can be changed apart from this. The read-only tables are shared."""
+        other = copy.copy(self)
+        other._variables, other._hidden = dict(self._variables), dict(self._hidden)
+        other._parts = list(self._parts)
+        return other
 
     def cost(self, assignment: Mapping[str, Hashable]) -> float:
-        """The total of all tables at `assignment`; inf (-inf when maximising) if it is infeasible.
+        """The total at `assignment`; inf (-inf when maximising) if it is infeasible.
 
         The total is an exact int when every cost in the problem is a whole number.
         """
@@ -160,40 +189,64 @@ class Problem:
             if name not in assignment:
                 raise InputError(f"the assignment has no value for variable {name!r}")
             try:
-                index[name] = variable.values.index(_plain(assignment[name]))
+                index[name] = variable.values.index(plain(assignment[name]))
             except ValueError:
                 raise InputError(
                     f"{assignment[name]!r} is not a value of variable {name!r}"
                 ) from None
-        return total_at(self, with_hidden(self, index))
+        entries = entries_at(self._parts, with_hidden(self._hidden, index), self._objective)
+        return total_of(entries, self._objective, self._bound, self._integral)
 
     def __repr__(self) -> str:
-        private = sum(cost.owner is not None for cost in self._costs)
-        title = f" {self.name!r}" if self.name else ""
+        private = sum(part.owner is not None for part in self._parts)
+        title, count = f" {self.name!r}" if self.name else "", len(self.rules)
+        parts = f"{len(self._parts) - count} costs" + f" and {count} rules" * bool(count)
         return (
-            f"<Problem{title}: {self._objective}imise {len(self._costs)} costs ({private} private) "
+            f"<Problem{title}: {self._objective}imise {parts} ({private} private) "
             f"over {len(self._variables)} variables of {len(self.agents)} agents>"
         )
 
-    def _repr_html_(self) -> str:
-        variables = [
-            (v.name, v.agent, _some_values(v.values))
-            for v in itertools.islice(self._variables.values(), _MOST_ROWS)
-        ]
-        costs = [
-            (", ".join(cost.scope), cost.owner or "(public)", f"{cost.table.size:,}")
-            for cost in self._costs[:_MOST_ROWS]
-        ]
-        return (
-            f"<p>{display.html_text(repr(self)[1:-1])}</p>"
-            + _listing("variables", ("name", "agent", "values"), variables, len(self._variables))
-            + _listing("costs", ("scope", "owner", "entries"), costs, len(self._costs))
-        )
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_tabled": None}
 
-    def _within_bound(self, total: float) -> bool:
-        if self._bound is None:
-            return True
-        return total < self._bound if self._objective == "min" else total > self._bound
+    def _repr_html_(self) -> str:
+        return listing.as_html(repr(self)[1:-1], list(self._variables.values()), self._parts)
+
+    def _cost(
+        self, scope: str | Iterable[str], table: Table, owner: str | None, name: str | None
+    ) -> Cost:
+        names = self._scope(scope)
+        place = f"the cost on ({', '.join(names)})"
+        if owner is not None:
+            check_name(f"the owner of {place}", owner)
+        domains = [self._variables[own].values for own in names]
+        return Cost(names, table_for(place, domains, table, self._objective), owner, name)
+
+    @contextlib.contextmanager
+    def _stating(
+        self, kind: str, scope: str | Iterable[str], owner: str | None, name: str | None
+    ) -> Iterator[list[Variable]]:
+        """A rule's variables. An error in this block names the rule."""
+        names = (
+            list(scope) if isinstance(scope, Iterable) and not isinstance(scope, str) else [scope]
+        )
+        try:
+            for what, own in (("its owner", owner), ("its name", name)):
+                if own is not None:
+                    check_name(what, own)
+            yield [self._variables[own] for own in self._scope(names)]
+        except InputError as error:
+            raise InputError(f"{title_of(kind, names, name)}: {error}") from None
+
+    def _found(self, wanted: str | int) -> list[int]:
+        if isinstance(wanted := plain(wanted), int) and not isinstance(wanted, bool):
+            return [editing.at_position(self._parts, wanted, lambda: origins_of(self))]
+        return editing.named(self._parts, wanted)
+
+    def _set_parts(self, parts: Iterable[Part]) -> None:
+        self._parts, self._has_rules, self._integral, self._tabled = [], False, True, None
+        for part in parts:
+            add_part(self, part)
 
     def _scope(self, scope: str | Iterable[str]) -> tuple[str, ...]:
         if not isinstance(scope, tuple | list | Iterable):
@@ -201,16 +254,19 @@ class Problem:
         names = (scope,) if isinstance(scope, str) else tuple(scope)
         for name in names:
             if not isinstance(name, str) or name not in self._variables:
-                raise InputError(f"the scope {names} names an unknown variable, {name!r}")
+                raise InputError(f"the scope {names!s:.200} names an unknown variable, {name!r}")
         if len(set(names)) < len(names):
-            raise InputError(f"the scope {names} names a variable twice")
+            raise InputError(f"the scope {names!s:.200} names a variable twice")
         return names
 
-    def _check_infinities(self, place: str, array: np.ndarray) -> None:
-        if self._objective == "max":
-            array[array == math.inf] = -math.inf
-        elif np.any(array == -math.inf):
-            raise InputError(f"{place} holds -inf, so no least total exists; inf forbids an entry")
+
+def add_part(problem: Problem, part: Part) -> None:
+    problem._parts.append(part)
+    problem._tabled = None
+    if isinstance(part, Rule):
+        problem._has_rules, problem._integral = True, problem._integral and is_whole(part)
+    else:
+        problem._integral = problem._integral and is_integral(part.table)
 
 
 def add_checked(
@@ -221,7 +277,7 @@ def add_checked(
     names: Iterable[str | None],
 ) -> None:
     """Add tables that a reader has checked together, and that are already as `Cost` describes."""
-    problem._costs += map(Cost, scopes, tables, owners, names)
+    problem._parts += map(Cost, scopes, tables, owners, names)
     reals = [table for table in tables if table.dtype.kind == "f"]
     if problem._integral and reals:
         problem._integral = is_integral(np.concatenate(reals, axis=None))
@@ -230,121 +286,79 @@ def add_checked(
 def hide(problem: Problem, names: Iterable[str]) -> None:
     """The first table on each must allow it one value at most, given the variables before it."""
     waiting = set(names)
-    for at, cost in enumerate(problem._costs if waiting else ()):
+    for cost in (own for own in problem._parts if waiting and isinstance(own, Cost)):
         for name in (own := waiting.intersection(cost.scope)):
             allowed = np.sum(abs(cost.table) != math.inf, axis=cost.scope.index(name))
             if len(own) > 1 or np.any(allowed > 1):
                 raise InputError(f"the first table on {name!r} must determine it, as it is hidden")
-            problem._hidden[name] = problem._variables.pop(name), at
+            problem._hidden[name] = problem._variables.pop(name), cost
         waiting -= own
     for name in waiting:
         raise InputError(f"the hidden variable {name!r} has no table")
+    problem._tabled = None
 
 
-def unhidden(problem: Problem) -> Problem:
-    """The problem as algorithms and writers need it, with its hidden variables as ordinary ones."""
-    if not problem._hidden:
-        return problem
-    hidden = {name: variable for name, (variable, _) in problem._hidden.items()}
-    return rebuilt(problem, problem._variables | hidden, problem._costs)
+def parts_of(problem: Problem) -> Sequence[Part]:
+    """Its tables and rules, in the order they were added."""
+    return problem._parts
 
 
-def rebuilt(problem: Problem, variables: dict[str, Variable], costs: Iterable[Cost]) -> Problem:
-    other = copy.copy(problem)
-    other._variables, other._costs, other._hidden = variables, list(costs), {}
-    return other
+def hidden_of(problem: Problem) -> Hidden:
+    return problem._hidden
 
 
-def with_hidden(problem: Problem, index: Mapping[str, int]) -> dict[str, int]:
-    """The positions, with those of the hidden variables that follow from them."""
-    found = dict(index)
-    for name, (_, at) in problem._hidden.items():
-        cost = problem._costs[at]
-        if all(other in found or other == name for other in cost.scope):
-            row = cost.table[tuple(found.get(other, slice(None)) for other in cost.scope)]
-            found[name] = int(np.argmin(abs(row)))
-    return found
-
-
-def sizes_of(problem: Problem) -> dict[str, int]:
-    return {name: len(variable.values) for name, variable in problem.variables.items()}
-
-
-def entries_at(problem: Problem, index: Mapping[str, int]) -> list[float]:
-    """Each table's entry, where `index` gives the position of each variable's value."""
-    position = index.__getitem__
-    return [cost.table.item(*map(position, cost.scope)) for cost in problem._costs]
-
-
-def total_at(problem: Problem, index: Mapping[str, int]) -> float:
-    return total_of(problem, entries_at(problem, index))
-
-
-def total_of(problem: Problem, entries: Sequence[float]) -> float:
-    if problem._forbidden in entries:
-        return problem._forbidden
-    total = _sum(problem, entries)
-    return total if problem._within_bound(total) else problem._forbidden
-
-
-def shares_of(problem: Problem, entries: Sequence[float]) -> dict[str, float]:
-    """What each agent's private tables add up to, given each table's entry."""
-    own = defaultdict(list)
-    for cost, entry in zip(problem._costs, entries, strict=True):
-        own[cost.owner].append(entry)
-    shares: dict[str, float] = dict.fromkeys(problem.agents, 0)
-    return shares | {owner: _sum(problem, listed) for owner, listed in own.items() if owner}
-
-
-def _sum(problem: Problem, entries: Iterable[float]) -> float:
-    return sum(map(int, entries)) if problem._integral else math.fsum(entries)
+def has_rules(problem: Problem) -> bool:
+    return problem._has_rules
 
 
 def has_whole_costs(problem: Problem) -> bool:
     return problem._integral
 
 
-def _some_values(values: Sequence[Hashable]) -> str:
-    more = f", ... ({len(values):,} in all)" if len(values) > _MOST_VALUES else ""
-    return ", ".join(map(str, values[:_MOST_VALUES])) + more
+def tabled(problem: Problem) -> Problem:
+    """With its rules as tables, which must not be changed. It may raise LimitError."""
+    if problem._has_rules and problem._tabled is None:
+        sign = 1 if problem.objective == "min" else -1
+        expansion = Expansion(problem._variables, problem._hidden, sign)
+        tables = [
+            expansion.tables(own) if isinstance(own, Rule) else [own] for own in problem._parts
+        ]
+        other = rebuilt(problem, dict(problem._variables), itertools.chain.from_iterable(tables))
+        other._hidden, other._has_rules = expansion.hidden, False
+        problem._tabled = other, [at for at, own in enumerate(tables) for _ in own]
+    return problem._tabled[0] if problem._tabled else problem
 
 
-def _listing(title: str, heading: Sequence[str], rows: Sequence[Sequence[str]], count: int) -> str:
-    shown = f"the first {len(rows)} of {count:,}" if count > len(rows) else count
-    return display.html_folded(
-        f"{title} ({shown})", display.html_table([heading, *rows], headed=True)
-    )
+def origins_of(problem: Problem) -> Sequence[int]:
+    """For each of `costs`, the number of the part that it is or comes from."""
+    tabled(problem)
+    return problem._tabled[1] if problem._tabled else range(len(problem._parts))
 
 
-def _plain(value: Any) -> Any:
-    """A NumPy or JAX scalar as the Python value that prints and serialises plainly."""
-    return value.item() if getattr(value, "shape", None) == () else value
+def unhidden(problem: Problem, keeps_rules: bool = False) -> Problem:
+    """The problem as algorithms and writers need it, with its hidden variables as ordinary ones."""
+    whole = problem if keeps_rules else tabled(problem)
+    if whole is problem and not problem._hidden:
+        return problem
+    hidden = {name: variable for name, (variable, _) in whole._hidden.items()}
+    other = rebuilt(whole, whole._variables | hidden, whole._parts)
+    other.name = problem.name
+    return other
 
 
-def _check_name(what: str, name: object) -> None:
-    if not isinstance(name, str) or not name:
-        raise InputError(f"{what} must be a non-empty string, not {name!r}")
+def rebuilt(problem: Problem, variables: dict[str, Variable], parts: Iterable[Part]) -> Problem:
+    """The parts must be some of the problem's own, or cuts of those."""
+    other = copy.copy(problem)
+    other._variables, other._parts, other._hidden = variables, list(parts), {}
+    other._has_rules = problem._has_rules and any(isinstance(own, Rule) for own in other._parts)
+    return other
 
 
-def _domain(name: str, values: int | Iterable[Hashable]) -> Sequence[Hashable]:
-    if type(values) is range and values and not values[MAX_TABLE_ENTRIES:]:
-        return values
-    values = _plain(values)
-    if isinstance(values, int) and not isinstance(values, bool):
-        values = range(values)
-    if isinstance(values, str) or not isinstance(values, Iterable):
-        raise InputError(f"variable {name!r} needs a size or a list of values, not {values!r}")
-    domain = values if isinstance(values, range) else tuple(map(_plain, values))
-    if not domain:
-        raise InputError(f"variable {name!r} has no values")
-    if domain[MAX_TABLE_ENTRIES:]:
-        raise InputError(f"variable {name!r} has more than {MAX_TABLE_ENTRIES:,} values")
-    if isinstance(domain, tuple):
-        seen = set()
-        for value in domain:
-            if not isinstance(value, Hashable) or value != value:
-                raise InputError(f"variable {name!r} cannot take the value {value!r}")
-            if value in seen:
-                raise InputError(f"variable {name!r} lists the value {value!r} twice")
-            seen.add(value)
-    return domain
+def with_bound(problem: Problem, bound: float | None) -> Problem:
+    other = problem.copy()
+    other._bound = bound
+    return other
+
+
+def sizes_of(problem: Problem) -> dict[str, int]:
+    return {name: len(variable.values) for name, variable in problem.variables.items()}

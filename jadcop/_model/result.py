@@ -2,15 +2,27 @@
 
 from __future__ import annotations
 
+import heapq
 import itertools
 import json
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from einsum_plans._backend import display, relative_gap
+from jadcop._model.breakdown import (
+    PART_COLUMNS,
+    VARIABLE_COLUMNS,
+    Details,
+    pandas,
+    part_rows,
+    variable_rows,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # What a command prints with --json, or one line of a file of results.
 JsonObject = dict[str, Any]
@@ -99,7 +111,7 @@ class Result:
     A local search proves nothing. Its status is "feasible", and `history` has each round's total.
 
     `cost` belongs to `assignment`; both are None if there is none. No assignment beats `bound`.
-    `agent_costs` has the total of each agent's private tables there; public ones are in no entry.
+    `agent_costs` has the total of each agent's private tables and rules, and no public ones.
     `seconds` is the time that the solve took.
     """
 
@@ -115,6 +127,7 @@ class Result:
     history: tuple[float, ...] | None = field(default=None, repr=False)
     seconds: float = field(default=0.0, compare=False)
     agent_costs: dict[str, float] | None = field(default=None, repr=False, compare=False)
+    _details: Details | None = field(default=None, repr=False, compare=False)
 
     @property
     def gap(self) -> float | None:
@@ -124,12 +137,13 @@ class Result:
         return relative_gap(self.cost, self.bound)
 
     def to_dict(self) -> JsonObject:
-        """What `jadcop solve --json` prints."""
+        """What `jadcop solve --json` prints. A value that JSON lacks, such as a date, is text."""
+        values = self.assignment and {x: _for_json(own) for x, own in self.assignment.items()}
         is_finite = self.bound is not None and abs(self.bound) != math.inf
         return {
             "status": self.status,
             "cost": self.cost,
-            "assignment": self.assignment,
+            "assignment": values,
             "bound": self.bound if is_finite else None,
             **plan_dict(self.algorithm, self.pseudo_tree, self.metrics),
             "gap": self.gap,
@@ -138,6 +152,14 @@ class Result:
             "agent_costs": self.agent_costs,
             **({} if self.history is None else {"history": finite_or_none(self.history)}),
         }
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each variable, with its value and agent; none if there is no assignment."""
+        return _frame(rows_by_variable(self), VARIABLE_COLUMNS)
+
+    def breakdown(self) -> pd.DataFrame:
+        """A row for each table or rule, with what it adds to `cost`."""
+        return _frame(part_rows(self.assignment or {}, self._details), PART_COLUMNS)
 
     def __str__(self) -> str:
         blocks = (result_rows(self), self._values(), self._shares(), self._figures())
@@ -151,7 +173,19 @@ class Result:
         metrics = display.html_folded("metrics", display.html_table(self._figures()))
         if shares := self._shares():
             values += display.html_folded("agents", display.html_table(shares))
+        if dearest := self._dearest():
+            table = display.html_table([("table or rule", "owner", "cost"), *dearest], headed=True)
+            values += display.html_folded("largest costs", table)
         return display.html_table(result_rows(self)) + values + metrics
+
+    def _dearest(self) -> list[tuple[str, str, str]]:
+        rows = (row for row in part_rows(self.assignment or {}, self._details) if row[-1])
+        return [
+            (name or f"{kind} on {', '.join(scope):.80}", owner or "(public)", _number(cost))
+            for name, kind, scope, owner, cost in heapq.nlargest(
+                _MOST_UNFOLDED, rows, key=lambda row: abs(row[-1])
+            )
+        ]
 
     def _shares(self) -> list[tuple[str, str]]:
         """Nothing, if no agent has a private cost."""
@@ -166,6 +200,27 @@ class Result:
     def _values(self) -> list[tuple[str, str]]:
         assignment = self.assignment or {}
         return _some_rows(((name, str(v)) for name, v in assignment.items()), len(assignment))
+
+
+def rows_by_variable(result: Result) -> list[tuple]:
+    return variable_rows(result.assignment or {}, result._details)
+
+
+def _frame(rows: list[tuple], columns: Sequence[str]) -> pd.DataFrame:
+    """A column of mixed types keeps its values as they are."""
+    pd, series = pandas(), {}
+    for at, name in enumerate(columns):
+        values = [row[at] for row in rows]
+        series[name] = pd.Series(values, dtype=None if len(set(map(type, values))) == 1 else object)
+    return pd.DataFrame(series)
+
+
+def _for_json(value: Hashable) -> Hashable:
+    if isinstance(value, tuple):
+        return tuple(map(_for_json, value))
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    return value if value is None or isinstance(value, str | int) else str(value)
 
 
 def _some_rows(rows: Iterable[tuple[str, str]], count: int) -> list[tuple[str, str]]:

@@ -3,50 +3,63 @@
 from __future__ import annotations
 
 import contextlib
-import difflib
-import itertools
 import json
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from jadcop._errors import InputError
-from jadcop._model.problem import Cost, Problem, Variable, rebuilt, unhidden, with_hidden
-from jadcop._model.result import Result
+from jadcop._model.parts import Variable
+from jadcop._model.problem import Problem, hidden_of, parts_of, rebuilt, tabled, unhidden
+from jadcop._model.rules import Rule
+from jadcop._model.spelling import nearest
+from jadcop._model.totals import Part, with_hidden
 
 Assignment = Mapping[str, Hashable]
-_MOST_COMPARED = 10_000
 
 
-class Settled(NamedTuple):
-    """`fixed` has positions in the domains of `given`, and `hint` in those of `problem`."""
+@dataclass(frozen=True)
+class Settled:
+    """`fixed` and `hinted` have positions in the domains of `given`.
+
+    Fixing keeps every variable and table in its place. A fixed variable ignores its hint.
+    """
 
     given: Problem
-    problem: Problem
     fixed: dict[str, int]
-    hint: dict[str, int]
+    hinted: dict[str, int]
 
-    def shown(self, result: Result) -> Result:
-        if result.assignment is None or len(result.assignment) == len(self.given.variables):
-            return result
-        return replace(result, assignment={x: result.assignment[x] for x in self.given.variables})
+    @cached_property
+    def problem(self) -> Problem:
+        """With its rules as tables. It may raise LimitError."""
+        return self._cut(unhidden(self.given))
+
+    @cached_property
+    def with_rules(self) -> Problem:
+        return self._cut(unhidden(self.given, keeps_rules=True))
+
+    @property
+    def hint(self) -> dict[str, int]:
+        """In the domains of `problem`."""
+        return self.extended(self.hinted) if self.hinted else {}
+
+    def extended(self, index: Mapping[str, int], keeps_rules: bool = False) -> dict[str, int]:
+        """With the fixed variables, and the hidden ones that follow, as the algorithms see them."""
+        hidden = hidden_of(self.given if keeps_rules else tabled(self.given))
+        return with_hidden(hidden, {**index, **self.fixed}) | dict.fromkeys(self.fixed, 0)
+
+    def _cut(self, whole: Problem) -> Problem:
+        if not self.fixed:
+            return whole
+        variables, windows = dict(whole.variables), windows_for(self.fixed)
+        for name, window in windows.items():
+            variables[name] = replace(variables[name], values=variables[name].values[window])
+        return rebuilt(whole, variables, (_cut(part, windows) for part in parts_of(whole)))
 
 
 def settled(problem: Problem, fix: Assignment | None, hint: Assignment | None = None) -> Settled:
-    """Fixing keeps every variable and table in its place. A fixed variable ignores its hint."""
     check_problem(problem)
-    fixed, hinted = _positions(problem, "fix", fix), _positions(problem, "hint", hint)
-    whole = unhidden(problem)
-    if hinted:
-        hinted = with_hidden(problem, hinted | fixed) | dict.fromkeys(fixed, 0)
-    if not fixed:
-        return Settled(problem, whole, fixed, hinted)
-    variables, windows = dict(whole.variables), windows_for(fixed)
-    for name, window in windows.items():
-        variables[name] = replace(variables[name], values=variables[name].values[window])
-    return Settled(
-        problem, rebuilt(whole, variables, (_cut(c, windows) for c in whole.costs)), fixed, hinted
-    )
+    return Settled(problem, _positions(problem, "fix", fix), _positions(problem, "hint", hint))
 
 
 def check_problem(problem: object) -> None:
@@ -58,12 +71,16 @@ def windows_for(fixed: Mapping[str, int]) -> dict[str, slice]:
     return {name: slice(at, at + 1) for name, at in fixed.items()}
 
 
-def _cut(cost: Cost, windows: Mapping[str, slice]) -> Cost:
-    if windows.keys().isdisjoint(cost.scope):
-        return cost
-    table = cost.table[tuple(windows.get(name, slice(None)) for name in cost.scope)].copy()
+def _cut(part: Part, windows: Mapping[str, slice]) -> Part:
+    if windows.keys().isdisjoint(part.scope):
+        return part
+    own = tuple(windows.get(name, slice(None)) for name in part.scope)
+    if isinstance(part, Rule):
+        rows = zip(part.weights, own, strict=True)
+        return replace(part, weights=tuple(weights[window] for weights, window in rows))
+    table = part.table[own].copy()
     table.flags.writeable = False
-    return replace(cost, table=table)
+    return replace(part, table=table)
 
 
 def _positions(problem: Problem, option: str, values: Assignment | None) -> dict[str, int]:
@@ -95,15 +112,3 @@ def _hashable(value: object) -> object:
     if isinstance(value, list):
         return tuple(map(_hashable, value))
     return value.item() if getattr(value, "shape", None) == () else value  # type: ignore[attr-defined]
-
-
-def nearest(wanted: object, known: Iterable[Hashable]) -> str:
-    """The end of a message that suggests what was meant: by size for numbers, else by spelling."""
-    few = {str(own): own for own in itertools.islice(known, _MOST_COMPARED)}
-    if not few:
-        return ""
-    try:
-        meant = min(few, key=lambda own: abs(float(own) - float(str(wanted))))
-    except ValueError:
-        (meant,) = difflib.get_close_matches(str(wanted), few, 1, 0)
-    return f"; did you mean {few[meant]!r}?"

@@ -1,28 +1,79 @@
-"""What every question starts with, and how it ends at a limit."""
+"""What every question starts with, the solves that it may make, and how it ends at a limit."""
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
-from typing import NamedTuple
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 
-from einsum_plans._backend import Hardware, Objective, OrderRequest, OutOfTime, Watch
+from einsum_plans._backend import (
+    Hardware,
+    Objective,
+    OrderRequest,
+    OutOfTime,
+    Watch,
+    elimination_seconds,
+)
 from jadcop._blueprint import objective_for
+from jadcop._central import solve_centrally
 from jadcop._errors import LimitError, engine_errors
-from jadcop._model.options import Keywords, options_from
+from jadcop._model.options import Keywords, Options, options_from
 from jadcop._model.problem import Problem
+from jadcop._model.result import Result
+from jadcop._model.rule_tables import estimated_entries
 from jadcop._model.settled import Settled, settled
 from jadcop._progress import Progress
 
 TOO_LATE = "the time limit passed before the answer was known"
+_MOST_RULE_ENTRIES = 2**26
 
 
-class Question(NamedTuple):
+@dataclass(frozen=True)
+class Question:
     task: Settled
-    objective: Objective
-    request: OrderRequest
-    hardware: Hardware
+    options: Options
     watch: Watch
+
+    @cached_property
+    def objective(self) -> Objective:
+        return objective_for(self.task.problem)
+
+    @property
+    def setting(self) -> tuple[OrderRequest, Hardware, Watch]:
+        return (
+            OrderRequest(self.options.order, self.options.seed),
+            self.options.hardware,
+            self.watch,
+        )
+
+    def elimination_seconds(self) -> float:
+        """Infinite if it cannot be done. An order asks for elimination, and gives zero."""
+        if not isinstance(self.options.order, str) or self.options.order != "auto":
+            return 0
+        if sum(map(estimated_entries, self.task.given.rules)) > _MOST_RULE_ENTRIES:
+            return math.inf
+        return elimination_seconds(self.objective, *self.setting)
+
+    def solved(
+        self,
+        problem: Problem,
+        seconds: float,
+        fixed: Mapping[str, int] | None = None,
+        hint: Mapping[str, int] | None = None,
+        gap: float | None = None,
+    ) -> Result:
+        """A solve of a relative of the problem. OutOfTime if it takes longer than `seconds`."""
+        if seconds <= 0:
+            raise OutOfTime
+        limit = None if seconds == math.inf else seconds
+        task = Settled(problem, {**self.task.fixed, **(fixed or {})}, dict(hint or {}))
+        options = replace(self.options, time_limit=limit, gap=gap)
+        result = solve_centrally(task, options, self.watch.within(seconds))
+        if result.reason not in (None, "gap"):
+            raise {"time": OutOfTime, "memory": MemoryError}.get(result.reason, KeyboardInterrupt)
+        return result
 
 
 @contextlib.contextmanager
@@ -30,9 +81,10 @@ def asking(problem: Problem, arguments: Keywords, *own: str) -> Iterator[Questio
     """`arguments` are the caller's; all but its `own` are options of `solve`."""
     options = options_from({name: value for name, value in arguments.items() if name not in own})
     with engine_errors(), Progress(options.progress) as progress:
-        watch, task = Watch(options.time_limit, progress), settled(problem, options.fix)
-        request = OrderRequest(options.order, options.seed)
+        task = settled(problem, options.fix)
+        # The caller may change its problem while it is still being given solutions.
+        task = replace(task, given=problem.copy())
         try:
-            yield Question(task, objective_for(task.problem), request, options.hardware, watch)
+            yield Question(task, options, Watch(options.time_limit, progress))
         except OutOfTime:
             raise LimitError(TOO_LATE) from None

@@ -12,6 +12,7 @@ from einsum_plans._backend import (
     DeviceOption,
     Jit,
     Order,
+    OutOfTime,
     best_totals,
     display,
     probabilities,
@@ -21,8 +22,10 @@ from jadcop._formats.common.tables import bound_matters
 from jadcop._model.options import Size, refuses_unknown_options
 from jadcop._model.problem import Problem
 from jadcop._model.result import JsonObject, finite_or_none
-from jadcop._model.settled import Assignment, Settled
+from jadcop._model.settled import Assignment
+from jadcop._model.totals import forbidden_in
 from jadcop._queries.asking import asking
+from jadcop._queries.searching import QUICK_SECONDS, least_totals
 
 ByValue = dict[str, dict[Hashable, float]]
 # A share of the weight whose logarithm is lower than this shows in no digit.
@@ -66,8 +69,18 @@ def min_marginals(
     `solve` describes each keyword. What cannot keep to a limit raises LimitError.
     """
     with asking(problem, locals()) as question:
-        totals = best_totals(*question[1:])
-    return _by_value(question.task, totals, math.inf if problem.objective == "min" else -math.inf)
+        seconds, none = 2 * question.elimination_seconds(), forbidden_in(problem.objective)
+        if seconds > QUICK_SECONDS:
+            try:
+                totals = least_totals(
+                    question, min(seconds, question.watch.remaining), seconds < math.inf
+                )
+                return _by_value(problem, problem, totals, none)
+            except OutOfTime:
+                if seconds == math.inf:
+                    raise
+        found = best_totals(question.objective, *question.setting)
+    return _by_value(problem, question.task.problem, found, none)
 
 
 @refuses_unknown_options
@@ -92,21 +105,25 @@ def marginals(
     with asking(problem, locals(), "temperature") as question:
         if not (isinstance(temperature, numbers.Real) and 0 < temperature < math.inf):
             raise InputError(f"temperature must be a number above 0, not {temperature!r}")
-        log_partition, shares = probabilities(question.objective, float(temperature), *question[2:])
+        log_partition, shares = probabilities(
+            question.objective, float(temperature), *question.setting
+        )
     if problem.bound is not None and log_partition > -math.inf and bound_matters(problem):
         count = sum(math.log(len(own.values)) for own in problem.variables.values())
         heaviest = problem.bound / temperature * (-1 if problem.objective == "min" else 1)
         if count + heaviest - log_partition > _NEGLIGIBLE:
             message = f"assignments that miss the bound of {problem.bound} are counted too"
             warnings.warn(message, JadcopWarning, stacklevel=3)
-    return Marginals(log_partition, _by_value(question.task, shares, 0.0))
+    return Marginals(log_partition, _by_value(problem, question.task.problem, shares, 0.0))
 
 
-def _by_value(task: Settled, rows: Mapping[str, Sequence[float | None]], none: float) -> ByValue:
-    """`none` is also the figure of the values that a fixed variable does not have."""
+def _by_value(
+    given: Problem, cut: Problem, rows: Mapping[str, Sequence[float | None]], none: float
+) -> ByValue:
+    """The rows are for the values of `cut`. Any other value has the figure `none`."""
     found = {}
-    for name, variable in task.given.variables.items():
-        pairs = zip(task.problem.variables[name].values, rows[name], strict=True)
+    for name, variable in given.variables.items():
+        pairs = zip(cut.variables[name].values, rows[name], strict=True)
         known = {value: figure for value, figure in pairs if figure is not None}
         found[name] = dict.fromkeys(variable.values, none) | known
     return found

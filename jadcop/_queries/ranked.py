@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 import time
@@ -14,6 +15,8 @@ from einsum_plans._backend import (
     DeviceOption,
     Jit,
     Order,
+    OutOfTime,
+    Watch,
     ranked,
 )
 from jadcop._errors import InputError, LimitError, engine_errors
@@ -22,10 +25,13 @@ from jadcop._model.problem import Problem
 from jadcop._model.result import Metrics, Result
 from jadcop._model.settled import Assignment
 from jadcop._queries.asking import TOO_LATE, Question, asking
-from jadcop._scoring import scored
+from jadcop._queries.searching import QUICK_SECONDS, best_first, index_of
+from jadcop._scoring import answer_at, scored
 
 # Real totals that differ by this share of their size may differ by rounding alone.
 _ROUNDING = 1e-12
+# So many are expected to be asked for, if the caller does not say.
+_USUAL_COUNT = 10
 
 
 @refuses_unknown_options
@@ -54,37 +60,95 @@ def solutions(
             whole_number("k", k, 0)
         if within is not None and not (isinstance(within, numbers.Real) and within >= 0):
             raise InputError(f"within must be a number of at least 0, not {within!r}")
-        buckets = Buckets(question.objective, question.objective.encoded, *question[2:])
-    results = _results(
-        question, buckets, math.inf if within is None else within, question.watch.elapsed
-    )
+        seconds = question.elimination_seconds()
+        eliminated = _eliminated(question) if seconds < QUICK_SECONDS else None
+    clock = _Stopwatch(question.watch.elapsed, question.watch.time_limit)
+    found = eliminated or _searched(question, k or _USUAL_COUNT, seconds, clock)
+    results = _results(found, math.inf if within is None else within, clock)
     return results if k is None else (result for _, result in zip(range(k), results, strict=False))
 
 
-def _results(question: Question, buckets: Buckets, within: float, spent: float) -> Iterator[Result]:
-    task, network, indices = question.task, buckets.network, ranked(buckets)
-    metrics = Metrics(network.width, network.cells, question.hardware.memory - buckets.spare_bytes)
+class _Stopwatch:
+    """Counts the time inside `running`, and not the caller's own between two results."""
+
+    def __init__(self, spent: float, limit: float):
+        self._spent, self._limit, self._start = spent, limit, time.monotonic()
+
+    @property
+    def spent(self) -> float:
+        return self._spent + time.monotonic() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return self._limit - self.spent
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        self._start = time.monotonic()
+        try:
+            with engine_errors():
+                yield
+                if self.remaining < 0:
+                    raise OutOfTime
+        except OutOfTime:
+            raise LimitError(TOO_LATE) from None
+        self._spent, self._start = self.spent, time.monotonic()
+
+
+def _eliminated(question: Question) -> Iterator[Result]:
+    """The pass up runs at once, so that what does not fit is refused at once."""
+    objective, memory = question.objective, question.options.hardware.memory
+    buckets = Buckets(objective, objective.encoded, *question.setting)
+    metrics = Metrics(buckets.network.width, buckets.network.cells, memory - buckets.spare_bytes)
+
+    def results() -> Iterator[Result]:
+        for index in ranked(buckets):
+            if (value := objective.value(objective.total(objective.positions(index)))) is None:
+                return
+            yield scored(
+                question.task, Solution("feasible", value, index, value, "bucket"), metrics
+            )
+
+    return results()
+
+
+def _searched(
+    question: Question, count: int, seconds: float, clock: _Stopwatch
+) -> Iterator[Result]:
+    """By search, and by elimination once that has taken the `seconds` predicted for elimination."""
+    given, end = set(), clock.spent + seconds
+    question = replace(question, watch=Watch())
+
+    def left() -> float:
+        return min(end - clock.spent, clock.remaining)
+
+    try:
+        for found in best_first(question, count, left, seconds < math.inf):
+            given.add(tuple((found.assignment or {}).values()))
+            yield _rescored(question, found)
+    except OutOfTime:
+        if seconds == math.inf:
+            raise
+        results = _eliminated(replace(question, watch=question.watch.within(clock.remaining)))
+        yield from (own for own in results if tuple((own.assignment or {}).values()) not in given)
+
+
+def _rescored(question: Question, found: Result) -> Result:
+    """Without the table that kept its solve to a part of the assignments."""
+    return answer_at(question.task, index_of(question, found), found)
+
+
+def _results(found: Iterator[Result], within: float, clock: _Stopwatch) -> Iterator[Result]:
     optimum = None
     while True:
-        start = time.monotonic()
-        with engine_errors():
-            index = next(indices, None)
-        if index is None:
-            return
-        value = question.objective.value(
-            question.objective.total(question.objective.positions(index))
-        )
-        if value is None:
-            return
-        result = scored(task.problem, Solution("feasible", value, index, value, "bucket"), metrics)
-        if (cost := result.cost) is None:
+        with clock.running():
+            result = next(found, None)
+        if result is None or (cost := result.cost) is None:
             return
         optimum = cost if optimum is None else optimum
         excess = abs(cost - optimum)
         slack = _ROUNDING * max(abs(cost), abs(optimum)) if isinstance(cost, float) else 0
         if excess - slack > within:
             return
-        if (spent := spent + time.monotonic() - start) > question.watch.time_limit:
-            raise LimitError(TOO_LATE)
         status = "optimal" if excess <= slack else "feasible"
-        yield replace(task.shown(result), status=status, bound=optimum, seconds=spent)
+        yield replace(result, status=status, bound=optimum, seconds=clock.spent)

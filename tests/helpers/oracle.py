@@ -4,9 +4,14 @@ import itertools
 import math
 
 import numpy as np
+import pytest
 
 import jadcop
+from jadcop._algorithms import ALGORITHMS
 
+EVERY_ALGORITHM = [
+    pytest.param(name, marks=[pytest.mark.logic] * (name == "cp-sat")) for name in ALGORITHMS
+]
 KINDS = ("small", "negative", "real", "hard", "huge")
 
 

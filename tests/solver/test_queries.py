@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 import jadcop
-from jadcop._algorithms import ALGORITHMS
+from einsum_plans._stops import OutOfTime
+from jadcop._queries.asking import Question
 from jadcop.generators import random_adcop, sensor_grid
-from tests.helpers.oracle import brute_force, random_problem, same_cost
+from tests.helpers.oracle import EVERY_ALGORITHM, brute_force, random_problem, same_cost
 
 SEEDS = range(60)
 
@@ -36,7 +37,7 @@ def part_of(problem, positions, bound=None):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("algorithm", ALGORITHMS)
+@pytest.mark.parametrize("algorithm", EVERY_ALGORITHM)
 def test_every_algorithm_keeps_to_what_is_fixed_whatever_the_hint(algorithm):
     for seed in range(10):
         problem = random_problem(seed, 5)
@@ -192,6 +193,28 @@ def test_any_infeasible_problem_has_a_conflict():
 @pytest.mark.parametrize("question", [jadcop.solutions, jadcop.min_marginals, jadcop.marginals])
 def test_what_cannot_keep_a_limit_is_refused(question):
     with pytest.raises(jadcop.LimitError, match=r"needs [\d.]+ [MG]B of memory"):
-        question(sensor_grid(7), memory_limit="1MB")
+        question(sensor_grid(7), memory_limit="1MB", order="min-fill")
     with pytest.raises(jadcop.LimitError, match="time"):
         question(sensor_grid(5), time_limit=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solves", [0, 4, math.inf])
+def test_a_search_agrees_with_elimination_wherever_it_gives_way(solves, monkeypatch):
+    problem, fix = random_adcop(8, domain=3), {"x2": 1}
+    expected = list(jadcop.solutions(problem, 12, fix=fix)), jadcop.min_marginals(problem, fix=fix)
+    solved, calls = Question.solved, []
+
+    def limited(*arguments):
+        calls.append(None)
+        if len(calls) > solves:
+            raise OutOfTime
+        return solved(*arguments)
+
+    monkeypatch.setattr(Question, "solved", limited)
+    monkeypatch.setattr(Question, "elimination_seconds", lambda _: 1000)
+    found = list(jadcop.solutions(problem, 12, fix=fix))
+    assert [(r.cost, r.status) for r in found] == [(r.cost, r.status) for r in expected[0]]
+    assert len({tuple(r.assignment.values()) for r in found}) == 12 and calls
+    calls.clear()
+    assert jadcop.min_marginals(problem, fix=fix) == expected[1]

@@ -20,7 +20,7 @@ from jadcop._formats.common.files import TextFile
 from jadcop._formats.common.messages import Place, quoted
 from jadcop._formats.common.numbers import exact_array, integer, number
 from jadcop._formats.common.tables import dense
-from jadcop._formats.globals.automata import Target
+from jadcop._formats.globals.target import Target
 from jadcop._formats.globals.toulbar2 import add_global
 from jadcop._model.problem import Problem
 
@@ -28,6 +28,8 @@ _SECTIONS = ("problem", "variables", "functions")
 _TAGS = ("scope", "defaultcost", "costs", "type", "params")
 
 _Fields = dict[str, "str | Group"]
+
+_PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 
 
 def read(file: TextFile) -> Problem:
@@ -96,12 +98,13 @@ class _Reader:
                 scope = [self._variable(word) for word in _words(fields["scope"])]
             functions.append((place, name or f"function {position}", fields, scope))
             by_name[name] = fields, scope
+        fatal = functools.cache(lambda: self._fatal([own[2] for own in functions], by_name))
         for place, name, fields, scope in functions:
             with Place(place):
                 if "type" in fields:
-                    self._add_global(
-                        Target(self.builder, place, name, unit=10**self._decimals), fields, scope
-                    )
+                    unit = 10**self._decimals
+                    target = Target(self.builder, place, name, unit=unit, fatal=fatal() * unit)
+                    self._add_global(target, fields, scope)
                     continue
                 if isinstance(shared := fields["costs"], str):
                     if shared not in by_name or isinstance(
@@ -114,6 +117,23 @@ class _Reader:
                 else:
                     table = self._table(fields, scope)
                 self.builder.add_cost(place, scope, table, name=name)
+
+    def _fatal(
+        self, functions: list[_Fields], by_name: dict[str | None, tuple[_Fields, list[str]]]
+    ) -> float:
+        """A penalty that misses the bound, even if every other function is at its best."""
+        problem = self.builder.problem
+        if problem.bound is None or any(own.get("type") == "wregular" for own in functions):
+            return math.inf
+        sign, gains = 1 if problem.objective == "min" else -1, []
+        for fields in (own for own in functions if "type" not in own):
+            shared = fields["costs"]
+            fields = by_name[shared][0] if isinstance(shared, str) and shared in by_name else fields
+            words = {str(own) for own in (*fields.get("costs", ()), fields.get("defaultcost", 0))}
+            # A value's index may pass for a cost here, which errs on the safe side.
+            numbers = (float(word) for word in words if _PLAIN.fullmatch(word))
+            gains.append(max([0, *(-sign * own for own in numbers)]))
+        return (sign * problem.bound + sum(gains)) * (1 + 1e-12)
 
     def _add_global(self, target: Target, fields: _Fields, scope: list[str]) -> None:
         sign = 1 if self.builder.problem.objective == "min" else -1

@@ -13,7 +13,8 @@ from jadcop._errors import InputError
 from jadcop._formats.common import limits
 from jadcop._formats.common.domains import Domain
 from jadcop._formats.common.messages import Place, near_miss, quoted, warn
-from jadcop._model.problem import Problem, add_checked, hide
+from jadcop._model.problem import Problem, add_checked, add_part, hide, parts_of
+from jadcop._model.rules import Rule
 
 _MOST_STRANGERS = 20
 
@@ -31,7 +32,7 @@ class Builder:
         self._pending: list[Callable[[], None]] = []
         self._listed_values = 0
         self._entries = 0
-        self._implied_tables = 0
+        self._implied_tables = self._weights = 0
 
     def reserve_values(self, domain: Domain) -> None:
         if not domain.is_range:
@@ -82,6 +83,14 @@ class Builder:
             functools.partial(self._add_one, place, scope, make_table, owner, name)
         )
 
+    def reserve_weights(self, scope: Sequence[str]) -> None:
+        """Allow for a rule, which has a weight for each value of each of its variables."""
+        self._weights += sum(self.shape([name])[0] for name in scope)
+        limits.check(self._weights, limits.RULE_WEIGHTS, "the rules so far have {} weights")
+
+    def add_rule(self, rule: Rule) -> None:
+        self._pending.append(functools.partial(add_part, self.problem, rule))
+
     def has_room_for(self, entries: int) -> bool:
         return self._entries + entries <= limits.TABLE_ENTRIES
 
@@ -109,7 +118,7 @@ class Builder:
 
     def _check_owners(self) -> None:
         """An owner may have no variable; but one that is nearly another's name is likely a slip."""
-        if owners := {cost.owner: cost.name for cost in self.problem.costs if cost.owner}:
+        if owners := {part.owner: part.name for part in parts_of(self.problem) if part.owner}:
             agents = {variable.agent for variable in self.problem.variables.values()}
             strangers = sorted(owners.keys() - agents - self.declared_agents)
             for owner in strangers[:_MOST_STRANGERS]:

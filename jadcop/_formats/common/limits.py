@@ -10,7 +10,7 @@ LISTED_VALUES = 2**20  # of any other domain
 ALL_LISTED_VALUES = 2**24  # of those, counted for each variable that takes them
 TABLE_ENTRIES = 2**28  # of all tables together
 IMPLIED_TABLES = 2**19  # of all global constraints together
-TRANSITIONS = 2**21  # of one global constraint's automaton
+RULE_WEIGHTS = 2**25  # of all rules together: one for each value of each of their variables
 ALIAS_GROWTH = 2**26  # characters and nodes that YAML aliases may add
 
 

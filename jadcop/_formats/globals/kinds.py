@@ -2,57 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
 
-from jadcop._formats.globals.automata import Automaton
+from jadcop._model.automata import Automaton
 
 # What each state of a nondeterministic automaton costs to be in.
 _Costs = tuple[tuple[int, float], ...]
-
-
-class Penalty(NamedTuple):
-    """What a sum costs, given how far it is below and above its range.
-
-    With `is_flat`, only whether it is in the range matters.
-    """
-
-    cost: Callable[[float, float], float]
-    is_flat: bool = False
-
-
-def flat(outside: float = math.inf, inside: float = 0) -> Penalty:
-    return Penalty(lambda short, over: outside if short or over else inside, is_flat=True)
-
-
-def linear_sum(
-    scope: Sequence[str],
-    weights: Sequence[Sequence[float]],
-    low: float,
-    high: float,
-    penalty: Penalty,
-) -> Automaton[float | None]:
-    """A state is the sum so far, or None once the rest cannot change its cost."""
-    least, most = (
-        [*itertools.accumulate(map(pick, reversed(weights)), initial=0)][::-1]
-        for pick in (min, max)
-    )
-
-    def end(total: float | None) -> float:
-        return 0 if total is None else penalty.cost(max(low - total, 0), max(total - high, 0))
-
-    def step(total: float | None, axis: int, value: int) -> tuple[float | None, float]:
-        if total is None:
-            return None, 0
-        total += weights[axis][value]
-        lowest, highest = total + least[axis + 1], total + most[axis + 1]
-        is_out = penalty.is_flat and (highest < low or lowest > high)
-        return (None, end(lowest)) if is_out or low <= lowest <= highest <= high else (total, 0)
-
-    return Automaton(scope, 0, step, end)
 
 
 def changes_to_fit(

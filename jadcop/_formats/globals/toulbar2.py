@@ -13,8 +13,9 @@ import numpy as np
 from jadcop._errors import InputError
 from jadcop._formats.common.messages import quoted
 from jadcop._formats.common.numbers import exact_array, integer
-from jadcop._formats.globals.automata import Target
-from jadcop._formats.globals.kinds import Penalty, changes_to_fit, cheapest_path, flat, linear_sum
+from jadcop._formats.globals.kinds import changes_to_fit, cheapest_path
+from jadcop._formats.globals.target import Target
+from jadcop._model.automata import Penalty, flat, proportional
 
 # The range of a sum, as offsets from the right-hand side.
 RANGES = {
@@ -81,20 +82,28 @@ class _Function:
         return _penalty(*self.measure(*known))
 
     def add_sum(
-        self, weights: Sequence[Sequence[float]], low: float, high: float, penalty: Penalty
+        self, weights: Sequence[Sequence[int]], low: float, high: float, penalty: Penalty
     ) -> None:
         # A variable whose values all weigh nothing would only widen the tables.
+        self.target.builder.reserve_weights(self.scope)
         kept = [at for at, own in enumerate(weights) if any(own)]
         scope, weights = [self.scope[at] for at in kept], [weights[at] for at in kept]
-        self.target.add(linear_sum(scope, weights, low, high, penalty))
+        self.target.add_sum(scope, weights, low, high, penalty)
 
-    def members(self, sets: Iterable[Container[int]]) -> list[list[float]]:
+    def members(self, sets: Iterable[Container[int]]) -> list[list[int]]:
         """Weights that count the variables whose value is in their set."""
         pairs = zip(self.sizes, sets, strict=False)
         return [[int(value in own) for value in range(size)] for size, own in pairs]
 
     def add_count(self, values: Container[int], low: int, high: int, penalty: Penalty) -> None:
         self.add_sum(self.members(itertools.repeat(values)), low, high, penalty)
+
+    def has_one_numbering(self) -> bool:
+        """Whether its variables are distinct, and a position stands for one value in all."""
+        domains = [self.target.builder.domains[name].values for name in self.scope]
+        longest = max(domains, key=len, default=())
+        is_distinct = len(set(self.scope)) == len(self.scope)
+        return is_distinct and all(own == longest[: len(own)] for own in domains)
 
     def add_pairs(self, cost: float, excepted: Container[int] = ()) -> None:
         """Each two variables with one value cost this much."""
@@ -109,7 +118,7 @@ class _Function:
         for pair in itertools.combinations(self.scope, 2):
             self.target.add_table(pair, functools.partial(table, *self.target.builder.shape(pair)))
 
-    def weights(self, triples: Iterable[_Row]) -> list[list[float]]:
+    def weights(self, triples: Iterable[_Row]) -> list[list[int]]:
         """From (variable, value, weight)."""
         found = {name: [0] * size for name, size in zip(self.scope, self.sizes, strict=True)}
         for word, value, weight in triples:
@@ -128,16 +137,25 @@ class _Function:
 def _penalty(metric: str, cost: float) -> Penalty:
     if metric == "hard" or cost == math.inf:
         return flat(cost)
-    return Penalty(lambda short, over: cost * (short + over) ** (2 if metric == "quad" else 1))
+    if metric == "quad":
+        return Penalty(lambda short, over: cost * (short + over) ** 2)
+    return proportional(cost)
 
 
 def _hard_all_different(function: _Function) -> None:
-    function.add_pairs(math.inf, function.values("exceptedvalues"))
+    excepted = function.values("exceptedvalues")
+    if excepted or len(set(function.scope)) < len(function.scope):
+        function.add_pairs(math.inf, excepted)
+    else:
+        function.target.add_all_different(function.scope)
     function.refuse_delta_costs()
 
 
 def _all_different(function: _Function) -> None:
     metric, cost = function.measure("var", "dec", "decbi", "hard", "lin", "quad")
+    if cost == math.inf and function.has_one_numbering():
+        function.target.add_all_different(function.scope)
+        return
     if metric in ("dec", "decbi") or cost == math.inf:
         function.add_pairs(cost)
         return

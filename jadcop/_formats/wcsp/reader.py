@@ -23,7 +23,7 @@ from jadcop._formats.common.numbered import Scopes
 from jadcop._formats.common.numbers import FLOAT_EXACT, integer, number
 from jadcop._formats.common.tables import dense
 from jadcop._formats.common.tokens import Tokens
-from jadcop._formats.globals.automata import Target
+from jadcop._formats.globals.target import Target
 from jadcop._formats.globals.toulbar2 import Parameters, add_global
 from jadcop._model.problem import Problem
 

@@ -14,18 +14,18 @@ from typing import Any, TypeVar
 import numpy as np
 
 from jadcop._errors import InputError
-from jadcop._formats import json
+from jadcop._formats import json_fields
 from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.domains import Domain, inclusive_range
 from jadcop._formats.common.files import TextFile
 from jadcop._formats.common.messages import Place, ignored, near_miss, quoted, unused, warn
 from jadcop._formats.common.numbers import exact_array, number
 from jadcop._formats.expressions import Work
-from jadcop._formats.globals.automata import Target
+from jadcop._formats.globals.target import Target
 from jadcop._formats.xml import tree
 from jadcop._formats.xml.formulas import Formula
 from jadcop._formats.xml.relations import Relation
-from jadcop._formats.xml.sums import weighted_sum
+from jadcop._formats.xml.sums import add_weighted_sum
 from jadcop._formats.xml.tree import Element
 from jadcop._model.problem import Problem
 
@@ -213,7 +213,7 @@ class _Reader:
         elif reference.lower() == "global:alldifferent":
             self._add_all_different(target, arguments or written, written)
         elif reference.lower() == "global:weightedsum":
-            target.add(weighted_sum(parameters, self._domains, self._scope))
+            add_weighted_sum(target, parameters, self._domains, self._scope)
         elif reference.lower().startswith("global:"):
             raise InputError(f"the global constraint {quoted(reference)} is not supported")
         else:
@@ -234,6 +234,13 @@ class _Reader:
         )
 
     def _add_all_different(self, target: Target, arguments: list[str], scope: list[str]) -> None:
+        if set(arguments) <= set(scope) and len(set(arguments)) == len(arguments):
+            variables, names = self._builder.problem.variables, self._scope(arguments)
+            # Labels that were kept for jadcop may differ where the file's own numbers do not.
+            pairs = zip(arguments, names, strict=True)
+            if all(self._domains[own].values == variables[name].values for own, name in pairs):
+                target.add_all_different(names)
+                return
         self._builder.reserve_tables(math.comb(len(arguments), 2))
         different = Formula.different(self._builder.problem.objective)
         for pair in itertools.combinations(arguments, 2):
@@ -257,7 +264,7 @@ class _Notes:
         if element is None:
             return
         with Place(element.place):
-            self._sections = json.parse(element.text)
+            self._sections = json_fields.parse(element.text)
             if not isinstance(self._sections, dict) or not all(
                 isinstance(self._sections.get(key, {}), dict)
                 for key in ("variables", "agents", "domains")
@@ -273,7 +280,9 @@ class _Notes:
         if name not in self._sections.get("domains", {}):
             return domain
         if name not in self._labelled:
-            self._labelled[name] = Domain([json.read_values(self._sections["domains"][name])])
+            self._labelled[name] = Domain(
+                [json_fields.read_values(self._sections["domains"][name])]
+            )
         if self._labelled[name].size != domain.size:
             raise InputError(f"the <?jadcop?> line has the wrong number of labels for {name!r}")
         return self._labelled[name]

@@ -11,20 +11,21 @@ from jadcop._errors import InputError
 from jadcop._formats.common.domains import Domain
 from jadcop._formats.common.messages import quoted
 from jadcop._formats.common.numbers import number
-from jadcop._formats.globals.automata import Automaton
-from jadcop._formats.globals.kinds import flat, linear_sum
+from jadcop._formats.globals.target import Target
 from jadcop._formats.globals.toulbar2 import RANGES
 from jadcop._formats.xml.tree import Element
+from jadcop._model.automata import flat
 
 _COMPARATORS = {"eq": "==", "ne": "!=", "le": "<=", "lt": "<", "ge": ">=", "gt": ">"}
 _TERM = r"\{\s*+([^\s{}]++)\s++([^\s{}]++)\s*+\}"
 
 
-def weighted_sum(
+def add_weighted_sum(
+    target: Target,
     parameters: Element | None,
     domains: Mapping[str, Domain],
     scope_of: Callable[[list[str]], list[str]],
-) -> Automaton:
+) -> None:
     text = "" if parameters is None else parameters.text
     words = re.sub(rf"{_TERM}|[\[\]]", " ", text).split()
     words[:0] = [child.tag for child in parameters.children] if parameters else []
@@ -39,12 +40,13 @@ def weighted_sum(
             factors[name] = factors.get(name, 0) + factor
         else:
             constant += factor * _exact(name)
+    target.builder.reserve_weights(scope := scope_of(list(factors)))
     weights = [[own * _exact(str(v)) for v in domains[x].values] for x, own in factors.items()]
     unit = math.lcm(constant.denominator, *(w.denominator for own in weights for w in own))
     low, high = (offset - int(constant * unit) for offset in RANGES[_COMPARATORS[words[0]]])
     whole = [[int(weight * unit) for weight in own] for own in weights]
     penalty = flat(0, math.inf) if words[0] == "ne" else flat()
-    return linear_sum(scope_of(list(factors)), whole, low, high, penalty)
+    target.add_sum(scope, whole, low, high, penalty)
 
 
 def _exact(word: str) -> Fraction:

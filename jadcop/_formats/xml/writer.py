@@ -13,11 +13,11 @@ from xml.etree import ElementTree
 import numpy as np
 
 from einsum_plans._backend import is_integral
-from jadcop._formats import json as own_format
 from jadcop._formats.common.domains import as_range
 from jadcop._formats.common.messages import some, warn
 from jadcop._formats.common.numbers import plain
 from jadcop._formats.common.tables import bound_matters, sparse, without_constants
+from jadcop._formats.json_fields import spell_values
 from jadcop._model.problem import Cost, Problem
 
 # A scope and its two sides, in the scope's order. A missing side costs nothing.
@@ -144,9 +144,7 @@ class _Writer:
                 run = as_range(self._values[name])
                 domain.text = f"{run[0]}..{run[-1]}" if run else " ".join(map(str, values))
                 if not numbered:
-                    self._notes.setdefault("domains", {})[known[key]] = own_format.spell_values(
-                        values
-                    )
+                    self._notes.setdefault("domains", {})[known[key]] = spell_values(values)
             ElementTree.SubElement(
                 variables,
                 "variable",

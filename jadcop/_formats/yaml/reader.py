@@ -16,7 +16,7 @@ from jadcop._formats.yaml.functions import Functions
 from jadcop._formats.yaml.tree import Node
 from jadcop._formats.yaml.values import WrittenDomain
 from jadcop._model.problem import Problem
-from jadcop._model.settled import nearest
+from jadcop._model.spelling import nearest
 
 _OBJECTIVES = ("min", "max", "minimise", "maximise", "minimize", "maximize")
 # A place, a name, and the fields.

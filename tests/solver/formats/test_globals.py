@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import jadcop
-from jadcop._formats.globals import automata
+from jadcop._model import automata, rule_tables
 from jadcop._model.problem import unhidden
 from tests.helpers.oracle import assert_solved
 
@@ -61,6 +61,11 @@ CFN = [
 ]
 
 
+def keep_dense(monkeypatch, entries):
+    for module in (automata, rule_tables):
+        monkeypatch.setattr(module, "LARGEST_DENSE", entries)
+
+
 def wcsp(size, function, seed):
     costs = np.random.default_rng(seed).integers(0, 9, (5, size))
     unary = (
@@ -82,7 +87,7 @@ def cfn(function, seed):
 
 @pytest.fixture
 def chains(monkeypatch):
-    monkeypatch.setattr(automata, "LARGEST_DENSE", 1)
+    keep_dense(monkeypatch, 1)
 
 
 @pytest.mark.slow
@@ -98,7 +103,7 @@ def test_optima_are_toulbar2s(tmp_path, monkeypatch):
     theirs = dict(line.split()[1:] for line in lines if line.startswith("optimum "))
     wrong = []
     for largest in (automata.LARGEST_DENSE, 1):
-        monkeypatch.setattr(automata, "LARGEST_DENSE", largest)
+        keep_dense(monkeypatch, largest)
         for path, (_, function) in paths.items():
             cost = jadcop.solve(jadcop.load(path)).cost
             if str(cost and round(float(cost), 6)) != theirs.get(str(path)):
@@ -109,7 +114,7 @@ def test_optima_are_toulbar2s(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("size", "function"), [own for own in WCSP[::3] if own[0] < 4])
 def test_hidden_states_never_show_nor_count(read, monkeypatch, size, function):
     dense = read("a.wcsp", wcsp(size, function, 0))
-    monkeypatch.setattr(automata, "LARGEST_DENSE", 1)
+    keep_dense(monkeypatch, 1)
     chain = read("a.wcsp", wcsp(size, function, 0))
     assert list(chain.variables) == list(dense.variables) != list(unhidden(chain).variables)
     found = list(jadcop.solutions(chain))
@@ -189,3 +194,26 @@ def test_other_functions_are_refused_by_name(read, kind):
     for name, text in (("a.wcsp", wcsp(2, kind, 0)), ("a.cfn", cfn(f"type {kind} params []", 0))):
         with pytest.raises(jadcop.InputError, match=f"line .*'{kind}' is not supported"):
             read(name, text)
+
+
+@pytest.mark.parametrize(("best", "is_hard"), [(0, True), (-60, False)])
+def test_a_penalty_beyond_the_bound_is_a_hard_rule_unless_gains_could_pay_it(read, best, is_hard):
+    among = "metric: hard, cost: 150, values: [1], min: 3, max: 3"
+    problem = read(
+        "a.cfn",
+        "{problem {p <100} variables {x 2 y 2} functions {"
+        f"u {{scope [x] costs [0 {best}]}} "
+        f"g {{scope: [x y], type: wamong, params: {{{among}}}}}}}}}",
+    )
+    assert [rule.penalty for rule in problem.rules] == [None] * is_hard
+    assert jadcop.solve(problem).cost == (None if is_hard else 90)
+
+
+def test_a_cfn_all_different_compares_values_by_name(read):
+    problem = read(
+        "a.cfn",
+        "{problem {p <9} variables {x [v1 v2] y [v0 v1]} functions {"
+        "g {scope: [x y], type: alldiff, params: {exceptedvalues: [], deltacosts: []}}}}",
+    )
+    assert problem.cost({"x": "v1", "y": "v0"}) == 0
+    assert problem.cost({"x": "v1", "y": "v1"}) == math.inf

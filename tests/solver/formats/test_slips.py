@@ -57,7 +57,9 @@ def slips(text):
 
 def meaning(problem):
     document = json.loads(json_format.write(problem))
-    costs = sorted(str((cost["scope"], cost["owner"], cost["table"])) for cost in document["costs"])
+    costs = sorted(
+        str([own for key, own in cost.items() if key != "name"]) for cost in document["costs"]
+    )
     return document["objective"], document["bound"], document["variables"], costs
 
 

@@ -4,30 +4,28 @@ A small one becomes a single table. A large one gets a hidden variable for its s
 value, and a table on (state, variable, next state). For "at most one of x, y, z is 1", the states
 are "none so far" and "one so far". The invariant is that the values determine the states. So each
 assignment has exactly one extension, and counts once among solutions and in marginals.
-
-Costs are whole numbers, in units of the file's last decimal place, and are minimised.
 """
 
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from jadcop._formats.common import limits
-from jadcop._formats.common.builder import Builder
-from jadcop._formats.common.domains import Domain
-from jadcop._formats.common.numbers import exact_array
+from einsum_plans._backend import as_table
+from jadcop._errors import InputError
 
 State = TypeVar("State", bound=Hashable)
 # For each state and value: the number of the next state, and the cost.
 _Layer = list[tuple[tuple[int, float], ...]]
 _DEAD = (0, math.inf)
 LARGEST_DENSE = 1 << 12
+MOST_TRANSITIONS = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -40,57 +38,93 @@ class Automaton(Generic[State]):
     end: Callable[[State], float]
 
 
-@dataclass(frozen=True)
-class Target:
-    """Where tables go. A cost is divided by `unit`, and is forbidden from `top` on."""
+class Link(NamedTuple):
+    """A table on the state before, its `variables`, and the next of so many `states`.
 
-    builder: Builder
-    place: str
-    name: str | None
-    owner: str | None = None
-    unit: int = 1
-    top: float = math.inf
+    A state that can take only one value has no axis.
+    """
 
-    def add(self, automaton: Automaton) -> None:
-        scope, builder = automaton.scope, self.builder
-        sizes = [builder.shape([name])[0] for name in scope]
-        layers, first = _minimal(*_explored(automaton, sizes))
-        builder.reserve_tables(len(layers) if math.prod(sizes) > LARGEST_DENSE else 1)
-        if math.prod(sizes) <= LARGEST_DENSE or first == math.inf:
-            scope, sizes, layers = (scope, sizes, layers) if first < math.inf else ([], [], [])
-            self.add_table(scope, functools.partial(_dense, layers, first, sizes))
-            return
-        before: list[str] = []
-        for name, layer, states in zip(scope, layers, [*map(len, layers[1:]), 1], strict=True):
-            after = [self._hidden(states, name)] if states > 1 else []
-            own = [*before, name, *after]
-            self.add_table(own, functools.partial(_link, layer, first, states, builder.shape(own)))
-            before, first = after, 0
+    variables: Sequence[str]
+    states: int
+    shape: tuple[int, ...]
+    make: Callable[[], np.ndarray]
 
-    def add_table(self, scope: Sequence[str], make: Callable[[], np.ndarray]) -> None:
-        self.builder.add_cost(self.place, scope, lambda: self._given(make()), self.owner, self.name)
 
-    def _given(self, table: np.ndarray) -> np.ndarray:
-        sign = 1 if self.builder.problem.objective == "min" else -1
-        if (is_forbidden := np.asarray(table >= self.top)).any() and self.top < math.inf:
-            table = np.where(is_forbidden, math.inf, table.astype(object))
-        return np.asarray(sign * table if self.unit == 1 else sign * table / self.unit)
+def links_of(automaton: Automaton, sizes: Sequence[int]) -> list[Link]:
+    layers, first = _minimal(*_explored(automaton, sizes))
+    if first == math.inf:
+        return [Link((), 1, (), functools.partial(_dense, [], first, ()))]
+    if math.prod(sizes) <= LARGEST_DENSE:
+        make = functools.partial(_dense, layers, first, sizes)
+        return [Link(automaton.scope, 1, tuple(sizes), make)]
+    links = []
+    for name, layer, states in zip(
+        automaton.scope, layers, [*map(len, layers[1:]), 1], strict=True
+    ):
+        before = [len(layer)] * (len(layer) > 1)
+        shape = (*before, len(layer[0]), *[states] * (states > 1))
+        make = functools.partial(_link, layer, first, states, shape)
+        links.append(Link((name,), states, shape, make))
+        first = 0
+    return links
 
-    def _hidden(self, states: int, after: str) -> str:
-        name = f"state{len(self.builder.hidden) + 1}"
-        while name in self.builder.domains:
-            name = f"_{name}"
-        agent = self.owner or self.builder.problem.variables[after].agent
-        self.builder.add_variable(name, Domain([range(states)]), agent)
-        self.builder.hidden.append(name)
-        return name
+
+class Penalty(NamedTuple):
+    """What a sum costs, given how far it is below and above its range.
+
+    With `is_flat`, only whether it is in the range matters. If every unit of excess costs the
+    same, that is `each`.
+    """
+
+    cost: Callable[[float, float], float]
+    is_flat: bool = False
+    each: float | None = None
+
+
+def flat(outside: float = math.inf, inside: float = 0) -> Penalty:
+    each = math.inf if (outside, inside) == (math.inf, 0) else None
+    return Penalty(lambda short, over: outside if short or over else inside, True, each)
+
+
+def proportional(each: float) -> Penalty:
+    if each == math.inf:
+        return flat()
+    return Penalty(lambda short, over: each * (short + over), each=each)
+
+
+def linear_sum(
+    scope: Sequence[str],
+    weights: Sequence[Sequence[float]],
+    low: float,
+    high: float,
+    penalty: Penalty,
+) -> Automaton[float | None]:
+    """A state is the sum so far, or None once the rest cannot change its cost."""
+    least, most = (
+        [*itertools.accumulate(map(pick, reversed(weights)), initial=0)][::-1]
+        for pick in (min, max)
+    )
+
+    def end(total: float | None) -> float:
+        return 0 if total is None else penalty.cost(max(low - total, 0), max(total - high, 0))
+
+    def step(total: float | None, axis: int, value: int) -> tuple[float | None, float]:
+        if total is None:
+            return None, 0
+        total += weights[axis][value]
+        lowest, highest = total + least[axis + 1], total + most[axis + 1]
+        is_out = penalty.is_flat and (highest < low or lowest > high)
+        return (None, end(lowest)) if is_out or low <= lowest <= highest <= high else (total, 0)
+
+    return Automaton(scope, 0, step, end)
 
 
 def _explored(automaton: Automaton, sizes: Sequence[int]) -> tuple[list[_Layer], list[float]]:
     """The states that can be reached, layer by layer, and the last ones' costs."""
     states, layers, steps = [automaton.start], [], 0
     for axis, size in enumerate(sizes):
-        limits.check(steps := steps + len(states) * size, limits.TRANSITIONS, "it takes {} steps")
+        if (steps := steps + len(states) * size) > MOST_TRANSITIONS:
+            raise InputError(f"it takes {steps:,} steps; the limit is {MOST_TRANSITIONS:,}")
         numbers: dict[Hashable, int] = {}
         layer = []
         for state in states:
@@ -131,12 +165,12 @@ def _dense(layers: list[_Layer], first: float, sizes: Sequence[int]) -> np.ndarr
     paths = [(0, first)]
     for layer in layers:
         paths = [(to, paid + cost) for state, paid in paths for to, cost in layer[state]]
-    return exact_array([cost for _, cost in paths]).reshape(sizes)
+    return as_table([cost for _, cost in paths]).reshape(sizes)
 
 
 def _link(layer: _Layer, first: float, states: int, shape: Sequence[int]) -> np.ndarray:
     targets, costs = zip(*(move for row in layer for move in row), strict=True)
-    entries = exact_array([math.inf, *(first + cost for cost in costs)])
+    entries = as_table([math.inf, *(first + cost for cost in costs)])
     table = np.full((len(targets), states), math.inf, entries.dtype)
     table[np.arange(len(targets)), targets] = entries[1:]
     return table.reshape(shape)

@@ -1,0 +1,1 @@
+"""The methods that take linear rules as they are: local search on their sums, and CP-SAT."""

@@ -1,0 +1,69 @@
+"""A central solve: the engine gets the problem's rules as tables, as sums, or both ways."""
+
+from __future__ import annotations
+
+import contextlib
+import warnings
+from collections.abc import Mapping
+from typing import cast
+
+from einsum_plans._backend import (
+    INSTALLING,
+    Monitor,
+    Objective,
+    OrderRequest,
+    Rules,
+    Run,
+    Watch,
+    check_method,
+    has_cp_sat,
+    suits_cp_sat,
+)
+from jadcop._blueprint import objective_for, objective_with_sums
+from jadcop._errors import JadcopWarning, LimitError
+from jadcop._model.options import Options
+from jadcop._model.problem import has_rules
+from jadcop._model.result import Metrics, Result
+from jadcop._model.rule_tables import estimated_entries
+from jadcop._model.settled import Settled
+from jadcop._scoring import scored
+
+# `auto` makes rules into so many entries at most: beside CP-SAT, with a time limit, and otherwise.
+_BESIDE_CP_SAT, _WITH_TIME_LIMIT, _AS_ONLY_PROOF = 2**21, 2**25, 2**28
+_ENTRY_BYTES = 32
+
+
+def solve_centrally(task: Settled, options: Options, watch: Watch) -> Result:
+    check_method(options.algorithm)
+    objective, rules = _forms(task, options)
+    request, monitor = (
+        OrderRequest(options.order, options.seed),
+        Monitor(options.gap, options.on_progress),
+    )
+    keeps_rules = has_rules(task.given) and rules is None
+    hint = task.extended(task.hinted, keeps_rules) if task.hinted else None
+    run = Run(objective, options.algorithm, request, options.hardware, watch, monitor, rules)
+    found = run.solution(cast(dict, hint))
+    is_stopped = options.algorithm == "auto" and found.reason in ("time", "memory")
+    if is_stopped and not has_cp_sat() and suits_cp_sat(rules.objective if rules else objective):
+        message = f"cp-sat is made for hard constraints and rules, and may prove this; {INSTALLING}"
+        warnings.warn(message, JadcopWarning, stacklevel=5)
+    metrics = Metrics(found.width, found.cells, found.peak_bytes, nodes=found.nodes or None)
+    return scored(task, found, metrics)
+
+
+def _forms(task: Settled, options: Options) -> tuple[Objective, Rules | None]:
+    """The objective of the search; and, if its rules have become tables, the form with sums."""
+    if not has_rules(task.given):
+        return objective_for(task.problem), None
+    summed = objective_with_sums(task.with_rules)
+    rules = Rules(summed, lambda index: cast(dict, task.extended(cast(Mapping[str, int], index))))
+    if options.algorithm not in ("auto", "cp-sat"):
+        return objective_for(task.problem), rules
+    most = _AS_ONLY_PROOF if options.time_limit is None else _WITH_TIME_LIMIT
+    most = _BESIDE_CP_SAT if has_cp_sat() and suits_cp_sat(summed) else most
+    most = min(most, options.hardware.memory // _ENTRY_BYTES)
+    if options.algorithm == "auto" and sum(map(estimated_entries, task.given.rules)) <= most:
+        with contextlib.suppress(LimitError):
+            return objective_for(task.problem), rules
+    return summed, None

@@ -1,0 +1,161 @@
+"""A rule as tables, for the algorithms that need them.
+
+A hard all-different becomes a table for each pair. A sum becomes one table if that is small, and
+otherwise a chain whose hidden variables hold the sum so far.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import weakref
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from einsum_plans._backend import Sum, as_table
+from jadcop._errors import InputError, LimitError
+from jadcop._model.automata import LARGEST_DENSE, Link, linear_sum, links_of, proportional
+from jadcop._model.parts import MAX_TABLE_ENTRIES, Cost, Variable
+from jadcop._model.rules import Rule, sums_of, title_of
+
+_MOST_TABLES = 2**19
+# One table is preferred to a chain that is larger than it, and than this.
+_SMALL_CHAIN = 2**20
+# Copies of a problem share their rules, and so these.
+_known: weakref.WeakKeyDictionary[Rule, list[Link]] = weakref.WeakKeyDictionary()
+
+
+class Expansion:
+    """The tables of one problem's rules. `hidden` gains the variables that they add."""
+
+    def __init__(
+        self, variables: Mapping[str, Variable], hidden: dict[str, tuple[Variable, Cost]], sign: int
+    ):
+        self._variables, self.hidden, self._sign = variables, dict(hidden), sign
+        self._entries = self._tables = 0
+
+    def tables(self, rule: Rule) -> list[Cost]:
+        costs, before = [], list[str]()
+        for link in self._links(rule):
+            after = [self._new_name()] if link.states > 1 else []
+            costs.append(
+                Cost((*before, *link.variables, *after), link.make(), rule.owner, rule.name)
+            )
+            for name in (before := after):
+                agent = rule.owner or self._variables[link.variables[0]].agent
+                self.hidden[name] = Variable(name, range(link.states), agent), costs[-1]
+        return costs
+
+    def _links(self, rule: Rule) -> list[Link]:
+        links = []
+        try:
+            for link in _known.get(rule) or _links_of(rule, self._sign):
+                self._entries, self._tables = (
+                    self._entries + math.prod(link.shape),
+                    self._tables + 1,
+                )
+                if self._entries > MAX_TABLE_ENTRIES or self._tables > _MOST_TABLES:
+                    raise InputError(
+                        f"the limits are {_MOST_TABLES:,} tables and {MAX_TABLE_ENTRIES:,} entries"
+                    )
+                links.append(link)
+        except InputError as error:
+            raise LimitError(
+                f"{title_of(rule.kind, rule.scope, rule.name)} is too large to become tables "
+                f"({error}). auto and cp-sat take it as it is; or round its weights"
+            ) from None
+        _known[rule] = links
+        return links
+
+    def _new_name(self) -> str:
+        name = f"state{len(self.hidden) + 1}"
+        while name in self._variables or name in self.hidden:
+            name = f"_{name}"
+        return name
+
+
+def estimated_entries(rule: Rule) -> int:
+    """Of its tables, from above, and without making them."""
+    if _is_pairwise(rule):
+        sizes = list(map(len, rule.weights))
+        return (sum(sizes) ** 2 - sum(size * size for size in sizes)) // 2
+    return sum(min(_chain_entries(own), math.prod(map(len, own.weights))) for own in sums_of(rule))
+
+
+def _is_pairwise(rule: Rule) -> bool:
+    return rule.kind == "all_different" and rule.penalty is None
+
+
+def _links_of(rule: Rule, sign: int) -> Iterator[Link]:
+    """At least one, so that every rule has a position among the tables."""
+    links = _pairs(rule, sign) if _is_pairwise(rule) else _chains(rule, sign)
+    yield next(links, Link((), 1, (), _made_once(lambda: np.zeros((), np.int64), 1)))
+    yield from links
+
+
+def _pairs(rule: Rule, sign: int) -> Iterator[Link]:
+    @functools.cache
+    def maker(one: tuple[int, ...], other: tuple[int, ...]) -> Callable[[], np.ndarray]:
+        return _made_once(lambda: np.where(np.equal.outer(one, other), math.inf, 0), sign)
+
+    named = zip(rule.scope, rule.weights, strict=True)
+    for (x, one), (y, other) in itertools.combinations(named, 2):
+        yield Link((x, y), 1, (len(one), len(other)), maker(one, other))
+
+
+def _chains(rule: Rule, sign: int) -> Iterator[Link]:
+    for own in sums_of(rule):
+        scope, sizes = list(map(str, own.labels)), list(map(len, own.weights))
+        # Real prices are applied last, so that no rounding keeps equal states apart.
+        is_real = isinstance(own.price, float) and own.price < math.inf
+        each, factor = (1, sign * own.price) if is_real else (own.price, sign)
+        entries, chain = math.prod(sizes), _chain_entries(own)
+        if entries <= LARGEST_DENSE or chain > max(entries, _SMALL_CHAIN):
+            links = [Link(scope, 1, tuple(sizes), functools.partial(_dense, own, each))]
+        else:
+            automaton = linear_sum(scope, own.weights, own.low, own.high, proportional(each))
+            links = links_of(automaton, sizes)
+        yield from (link._replace(make=_made_once(link.make, factor)) for link in links)
+
+
+def _made_once(make: Callable[[], np.ndarray], factor: float) -> Callable[[], np.ndarray]:
+    @functools.cache
+    def table() -> np.ndarray:
+        made = np.array(as_table(make() if factor == 1 else make() * factor + 0), order="C")
+        made.flags.writeable = False
+        return made
+
+    return table
+
+
+def _dense(own: Sum, each: float) -> np.ndarray:
+    least, most = own.reach
+    ends = [int(end) for end in (own.low, own.high) if abs(end) < math.inf]
+    largest = sum(max(map(abs, weights)) for weights in own.weights) + sum(map(abs, ends))
+    dtype = np.int64 if largest * (1 if each == math.inf else each + 1) < 2**62 else object
+    totals: np.ndarray = np.zeros(1, dtype)
+    for weights in own.weights:
+        totals = np.add.outer(totals, np.array(weights, dtype)).ravel()
+    low, high = (own.low if own.low > -math.inf else least), min(own.high, most)
+    excess = np.maximum(np.maximum(low - totals, totals - high), 0)
+    table = np.where(excess > 0, math.inf, 0) if each == math.inf else excess * each
+    return table.reshape(list(map(len, own.weights)))
+
+
+def _chain_entries(own: Sum) -> int:
+    """The sums so far differ by multiples of a step, and only those near the bounds matter."""
+    (least, most), rows = own.reach, own.weights
+    step = math.gcd(*{weight - row[0] for row in rows for weight in row}) or 1
+    # A bound that cannot be missed needs no states.
+    spans: Sequence[float] = [own.low - least, most - own.low]
+    if own.high < most:
+        spans = [own.high - least, most - (own.low if own.low > least else own.high)]
+    most_states = int(max(min(spans), 0)) // step + 2
+    entries, before, done = 0, 1, 0
+    for at, row in enumerate(rows, 1):
+        done += (max(row) - min(row)) // step
+        states = min(before * len(set(row)), done + 1, most_states) if at < len(rows) else 1
+        entries, before = entries + before * len(row) * states, states
+    return entries
