@@ -10,6 +10,7 @@ import csv
 import lzma
 import math
 import shutil
+import sys
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
@@ -43,6 +44,8 @@ def unpacked(folders: Sequence[Path], scratch: Path) -> Iterator[tuple[Path, dic
 
 def solved(path: Path) -> tuple[float, float | None]:
     warnings.simplefilter("ignore", jadcop.JadcopWarning)
+    # The optional solver has figures of its own.
+    sys.modules["ortools"] = None
     elapsed, result = timed(lambda: jadcop.solve(jadcop.load(path), time_limit=LIMIT))
     return (LIMIT, None) if result.status == "limit" else (elapsed, result.cost)
 

@@ -37,7 +37,7 @@ from einsum_plans._tables.network import eliminate_in_order
 _REACH = Reach(1 << 11, fills=True)
 _GROWTH = 4
 # What a round gives to each activity, as multiples of the time that it gives to the bounds.
-_ORDERING, _BEAM, _SEARCH = 0.2, 0.3, 6.0
+_ORDERING, _BEAM, _SEARCH, _BLIND_SEARCH = 0.2, 0.3, 6.0, 1.0
 # A round seldom uses all that, and takes about this multiple.
 _ROUND = 4
 # The search ends once the bounds have closed about this share of the gap.
@@ -107,7 +107,12 @@ class Filtering(Method):
         return _BOUNDED_SHARE * gap / rise if gap < 100 * rise else math.inf
 
     def _search_share(self) -> float:
-        """Less during the head start on a wide graph, where branching is likely to do better."""
+        """Less during the head start on a wide graph, where branching is likely to do better.
+
+        And less while there is no incumbent to prune by, which local search is likelier to find.
+        """
+        if self.incumbent.index is None and not self.search.is_named:
+            return _BLIND_SEARCH
         is_trial = (
             self._head_start() == SCHEDULE.small_head_start_seconds and not self.search.is_named
         )

@@ -18,6 +18,7 @@ from einsum_plans._search.local.draws import Draws
 from einsum_plans._search.local.moves import blank_walk, graph_of
 from einsum_plans._search.local.trials import Problem, State, trials
 from einsum_plans._search.method import Forecast, Method, Search, Turn
+from einsum_plans._tables.numbers import PIECE
 
 # The share of worse results that are kept: at the start of a hot or mild run, and at the end.
 _HOT, _MILD, _COLD = 0.3, 0.05, 0.003
@@ -27,7 +28,7 @@ _LEAST_RUN = 10
 # An entry is dear if it is this share of all that the incumbent pays above the bound.
 _DEAR = 0.05
 _LARGEST_WINDOW = 16
-_ENTRY_BITS = 30
+_ENTRY_BITS, _ALIGNMENT = 30, 64
 _FORBIDDEN = np.int32(2**31 - 1)
 _NO_TOTAL = np.int64(2**62)
 # It starts again on a simpler problem once that has shrunk to this share.
@@ -132,5 +133,10 @@ def rounded_entries(costs: Costs) -> tuple[np.ndarray, int, int]:
     flat, slack = costs.flat, costs.slack
     largest = int(flat.entries.max(where=flat.entries < slack, initial=0))
     shift = max(largest.bit_length() - _ENTRY_BITS, 0)
-    rounded = flat.mapped(lambda own, _: np.where(own < slack, own >> shift, _FORBIDDEN), np.int32)
-    return rounded.entries, shift, largest >> shift
+    # XLA shares the memory of an aligned array, and copies any other.
+    padded = np.empty(len(flat.entries) + _ALIGNMENT // 4, np.int32)
+    rounded = padded[-padded.ctypes.data % _ALIGNMENT // 4 :][: len(flat.entries)]
+    for first in range(0, len(rounded), PIECE):
+        own = flat.entries[first : first + PIECE]
+        rounded[first : first + PIECE] = np.where(own < slack, own >> shift, _FORBIDDEN)
+    return rounded, shift, largest >> shift
