@@ -28,8 +28,8 @@ from jadcop._model.rule_tables import estimated_entries
 from jadcop._model.settled import Settled
 from jadcop._scoring import scored
 
-# `auto` makes rules into so many entries at most: beside CP-SAT, with a time limit, and otherwise.
-_BESIDE_CP_SAT, _WITH_TIME_LIMIT, _AS_ONLY_PROOF = 2**21, 2**25, 2**28
+# `auto` makes rules into at most so many entries: beside CP-SAT, for each second allowed, in all.
+_BESIDE_CP_SAT, _EACH_SECOND, _AS_ONLY_PROOF = 2**21, 2**20, 2**28
 _ENTRY_BYTES = 32
 
 
@@ -60,8 +60,9 @@ def _forms(task: Settled, options: Options) -> tuple[Objective, Rules | None]:
     rules = Rules(summed, lambda index: cast(dict, task.extended(cast(Mapping[str, int], index))))
     if options.algorithm not in ("auto", "cp-sat"):
         return objective_for(task.problem), rules
-    most = _AS_ONLY_PROOF if options.time_limit is None else _WITH_TIME_LIMIT
-    most = _BESIDE_CP_SAT if has_cp_sat() and suits_cp_sat(summed) else most
+    most: float = _BESIDE_CP_SAT if has_cp_sat() and suits_cp_sat(summed) else _AS_ONLY_PROOF
+    if options.time_limit is not None:
+        most = min(most, _EACH_SECOND * max(options.time_limit, 1))
     most = min(most, options.hardware.memory // _ENTRY_BYTES)
     if options.algorithm == "auto" and sum(map(estimated_entries, task.given.rules)) <= most:
         with contextlib.suppress(LimitError):

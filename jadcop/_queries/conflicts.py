@@ -17,10 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._backend import DeviceOption, Jit
+from einsum_plans._backend import DeviceOption, Jit, has_cp_sat, suits_cp_sat
+from jadcop._blueprint import objective_with_sums
 from jadcop._model.options import Keywords, Size, refuses_unknown_options
 from jadcop._model.parts import Cost
 from jadcop._model.problem import Problem, hidden_of, origins_of, parts_of, rebuilt, with_bound
+from jadcop._model.rule_tables import estimated_entries
 from jadcop._model.rules import Rule
 from jadcop._model.settled import Assignment, Settled
 from jadcop._model.totals import Part, forbidden_in, linked
@@ -28,6 +30,7 @@ from jadcop._queries.asking import Question, asking
 
 # A table, a rule, or the chain of tables of a global constraint.
 Suspect = list[Part]
+_FEW_ENTRIES = 2**14
 
 
 class Conflict(NamedTuple):
@@ -118,6 +121,10 @@ def _trial(
         suspects, whole = [_hard(own, whole) for own in suspects], with_bound(whole, None)
     # The fixed variables have been cut down already.
     question = replace(question, task=Settled(whole, {}, {}))
+    # Long rules alone are CP-SAT's own work, and each of many trials would wait for its turn.
+    is_long = sum(map(estimated_entries, whole.rules)) > _FEW_ENTRIES
+    if is_long and not needs_bound and has_cp_sat() and suits_cp_sat(objective_with_sums(whole)):
+        question = replace(question, options=replace(question.options, algorithm="cp-sat"))
 
     def fails(kept: Sequence[int]) -> bool:
         parts = [part for at in kept for part in suspects[at]]

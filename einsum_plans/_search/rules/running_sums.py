@@ -20,6 +20,8 @@ from einsum_plans._search.rules.unexpanded import Unexpanded
 # In units of a typical cost.
 _HOT, _COLD = 0.4, 0.03
 _FIRST_STEPS, _GROWTH = 300, 1.5
+# Weights that grew while a run looked for its first assignment would wall the next one in.
+_FIRST_WEIGHT = 3.0
 
 
 class RunningSums(Method):
@@ -70,5 +72,6 @@ class RunningSums(Method):
             self.gains += self._problem.offer(loop.get(walk.best).astype(np.intp))
         self._done += steps
         if self._done >= self._length:
-            self._walk = walk._replace(heat=np.float64(_HOT))
+            weights = np.minimum(loop.get(walk.weights), _FIRST_WEIGHT)
+            self._walk = walk._replace(heat=np.float64(_HOT), weights=weights)
             self._length, self._done = int(self._length * _GROWTH), 0

@@ -1,9 +1,10 @@
 """The steps of a local search on tables and sums: tabu search, with weights on the constraints.
 
 A step prices every value of every variable from the present sums, adds noise, and makes the best
-change in each group of variables. A violated constraint gains weight, and when none is violated
-all lose some. So the walk keeps crossing the edge of what is feasible, where the optima lie
-(strategic oscillation: Glover and Hao, 2011). A soft rule's weight stops at its true price.
+change in each group of variables, but only one for each sum. A violated constraint gains weight,
+and when none is violated all lose some. So the walk keeps crossing the edge of what is feasible,
+where the optima lie (strategic oscillation: Glover and Hao, 2011). A soft rule's weight stops at
+its true price.
 
 Values of all variables are listed in one array, in which each has a *place*.
 """
@@ -23,9 +24,11 @@ from einsum_plans._tables.flat import NO_VARIABLE, runs, starts_of
 from einsum_plans._tables.numbers import Array
 from einsum_plans._tables.sums import NumberedSum
 
-_GROUP_PLACES = 2048
+_GROUP_PLACES = 512
 _NOISE_PLACES = 1 << 14
 _RAISING, _LOWERING = 1.05, 0.98
+# While it is hot, a constraint that holds loses weight even if others do not hold.
+_EASING = 0.01
 _LIGHTEST, _HEAVIEST = 1e-2, 1e9
 # A hard rule costs this share of its weight for being broken at all.
 _JUMP = 0.3
@@ -186,7 +189,8 @@ def _step(arrays: Arrays, landscape: Landscape, walk: Walk, cooling: Array) -> W
     scores, excess = _with_sums(arrays, sums, index, weights, scores)
     total += (xp.where(excess > 0, sums.price, 0) * excess).sum()
     is_broken = xp.concatenate([is_broken, (excess > 0) & (weights < ceilings)])
-    factors = xp.where(is_broken, _RAISING, xp.where(is_broken.any(), 1, _LOWERING))
+    easing = 1 - _EASING * walk.heat**2
+    factors = xp.where(is_broken, _RAISING, xp.where(is_broken.any(), easing, _LOWERING))
     return _moved(arrays, landscape, walk, scores)._replace(
         weights=xp.clip(walk.weights * factors, _LIGHTEST, _HEAVIEST),
         heat=walk.heat * cooling,
@@ -242,6 +246,9 @@ def _moved(arrays: Arrays, landscape: Landscape, walk: Walk, scores: Array) -> W
     chosen = arrays.argmin(changes, 1) + xp.arange(groups) * (length // groups)
     moves = take(changes.ravel(), chosen) < -noise[length:]
     variables = xp.where(moves, take(places.variable, chosen), len(index) - 1)
+    if groups > 1:
+        moves &= _is_first(arrays, landscape, variables, take(changes.ravel(), chosen))
+        variables = xp.where(moves, variables, len(index) - 1)
     tabu = 2 + draw // _NOISE_PLACES % min(_LONGEST_TABU, len(index) // 8 + 1)
     return walk._replace(
         position=arrays.put(index + 0, variables, xp.where(moves, take(places.value, chosen), 0)),
@@ -249,3 +256,13 @@ def _moved(arrays: Arrays, landscape: Landscape, walk: Walk, scores: Array) -> W
         step=walk.step + 1,
         draw=draw,
     )
+
+
+def _is_first(arrays: Arrays, landscape: Landscape, variables: Array, changes: Array) -> Array:
+    """Whether each change is the best of those in each of its sums, which all would overshoot."""
+    xp, take, sums = arrays.xp, arrays.take, landscape.sums
+    count = len(landscape.places.first)
+    own = arrays.least_at(xp.full(count, math.inf), variables, changes)
+    best = arrays.least_at(xp.full(len(sums.low), math.inf), sums.sum, take(own, sums.variable))
+    rivals = arrays.least_at(xp.full(count, math.inf), sums.variable, take(best, sums.sum))
+    return changes <= take(rivals, variables)

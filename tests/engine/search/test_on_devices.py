@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 
 import einsum_plans
+import jadcop
 from einsum_plans._running import jitted
 from einsum_plans._running.compiled import exactly_on
 from einsum_plans._running.forgetting import forget_compiled
 from tests.helpers.contractions import grid
 from tests.helpers.processes import run_python
+from tests.helpers.ruled import knapsack
 from tests.helpers.searches import tangle
 
 SEVERAL = """
@@ -48,7 +50,9 @@ def test_every_program_of_a_search_lowers_for_cuda_without_callbacks(monkeypatch
     scopes, _, tables = tangle(0, "small", 10)
     for method in ("auto", "filtered", "branch-and-bound"):
         einsum_plans.minimize(scopes, tables, method=method, jit=True)
-    assert {"_passes", "search"} <= set(programs)
+    with pytest.warns(jadcop.JadcopWarning):
+        jadcop.solve(knapsack(0)[0], jit=True, time_limit=2)
+    assert {"_passes", "search", "sum_steps"} <= set(programs)
     for program in programs.values():
         traced = program._replace(platform="gpu").traced(jax.devices()[0])
         with exactly_on():

@@ -82,6 +82,16 @@ def test_a_rule_too_large_for_tables_is_searched_as_it_is(jit, tune):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:cp-sat is made")
+def test_many_changes_at_a_time_do_not_overshoot_a_sum(monkeypatch, tune):
+    monkeypatch.setattr(_central, "_AS_ONLY_PROOF", -1)
+    tune(SCHEDULE, unprovable_seconds=1)
+    problem, nurses = ward(600)
+    problem.add_count(nurses, "night", at_least=40, at_most=40)
+    assert jadcop.solve(problem, jit=False).cost <= 1.1 * sum(range(2, 42))
+
+
+@pytest.mark.slow
 def test_an_algorithm_that_needs_tables_names_the_rule_that_is_too_large():
     with pytest.raises(jadcop.LimitError, match=r"the rule 'load' is too large.*cp-sat"):
         jadcop.solve(knapsack(0)[0], "bucket")
@@ -260,3 +270,15 @@ def test_the_example_roster_has_the_optimum_of_an_integer_program():
     expected = optimize.milp([*wishes, *[4] * 6], integrality=1, constraints=bounded).fun
     result = jadcop.solve(problem)
     assert (result.status, result.cost) == ("optimal", round(expected))
+
+
+@pytest.mark.slow
+@pytest.mark.logic
+def test_the_conflict_among_many_long_rules():
+    problem, nurses = ward(40)
+    for at in range(20):
+        problem.add_count(nurses[at : at + 20], "early", at_least=1)
+    for shift in ("early", "late", "night", "off"):
+        problem.add_count(nurses, shift, at_least=11, name=shift)
+    names = [problem.costs[at].name for at in jadcop.conflict(problem)]
+    assert names == ["early", "late", "night", "off"]
