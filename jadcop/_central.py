@@ -33,7 +33,8 @@ _BESIDE_CP_SAT, _EACH_SECOND, _AS_ONLY_PROOF = 2**21, 2**20, 2**28
 _ENTRY_BYTES = 32
 
 
-def solve_centrally(task: Settled, options: Options, watch: Watch) -> Result:
+def solve_centrally(task: Settled, options: Options, watch: Watch, advises: bool = True) -> Result:
+    """If it `advises`, a stop on a problem for CP-SAT says how to install that."""
     check_method(options.algorithm)
     objective, rules = _forms(task, options)
     request, monitor = (
@@ -44,7 +45,7 @@ def solve_centrally(task: Settled, options: Options, watch: Watch) -> Result:
     hint = task.extended(task.hinted, keeps_rules) if task.hinted else None
     run = Run(objective, options.algorithm, request, options.hardware, watch, monitor, rules)
     found = run.solution(cast(dict, hint))
-    is_stopped = options.algorithm == "auto" and found.reason in ("time", "memory")
+    is_stopped = advises and options.algorithm == "auto" and found.reason in ("time", "memory")
     if is_stopped and not has_cp_sat() and suits_cp_sat(rules.objective if rules else objective):
         message = f"cp-sat is made for hard constraints and rules, and may prove this; {INSTALLING}"
         warnings.warn(message, JadcopWarning, stacklevel=5)

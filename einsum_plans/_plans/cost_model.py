@@ -242,6 +242,8 @@ class Schedule:
     # Large tables may be copied so often, without a time limit or with so few for each variable.
     table_copies: int = 8
     sparse_tables: int = 4
+    # With larger tables than this, freed memory goes back to the system after each turn.
+    trimmed_bytes: int = 1 << 27
     # One method may take this share of the free memory. Waves and branching need no more than so.
     memory_share: float = 0.85
     wave_bytes: int = 1 << 27

@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from einsum_plans._plans.cost_model import SCHEDULE
+from einsum_plans._running.free_memory import release_freed_memory
 from einsum_plans._search.account import Account
 from einsum_plans._search.method import Search
 from einsum_plans._watch import Watch
@@ -34,6 +35,11 @@ class Memory:
             return None
         most = free * (SCHEDULE.memory_share if is_shared else 1)
         return int(max(min(forecast.bytes, most), account.method.held))
+
+    def after_turn(self) -> None:
+        """Turns in several threads leave freed blocks in several heaps, which large tables fill."""
+        if self._tables > SCHEDULE.trimmed_bytes:
+            release_freed_memory()
 
     @property
     def _most(self) -> int:

@@ -80,6 +80,7 @@ class Scheduler:
         done = wait(self._running, SPAN_SECONDS / 4, FIRST_COMPLETED).done if self._running else ()
         for future in done:
             self._running.pop(future).end(self._accounts)
+            self._memory.after_turn()
             future.result()
         return bool(done)
 

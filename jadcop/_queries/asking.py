@@ -70,7 +70,9 @@ class Question:
         limit = None if seconds == math.inf else seconds
         task = Settled(problem, {**self.task.fixed, **(fixed or {})}, dict(hint or {}))
         options = replace(self.options, time_limit=limit, gap=gap)
-        result = solve_centrally(task, options, self.watch.within(seconds))
+        # A solve that only races elimination is no cause for advice.
+        is_last = seconds >= self.watch.remaining
+        result = solve_centrally(task, options, self.watch.within(seconds), is_last)
         if result.reason not in (None, "gap"):
             raise {"time": OutOfTime, "memory": MemoryError}.get(result.reason, KeyboardInterrupt)
         return result

@@ -110,3 +110,13 @@ def test_without_the_extra_the_user_is_told_what_to_install(recwarn):
     assert not recwarn
     with pytest.warns(jadcop.JadcopWarning, match=r"pip install .*logic"):
         assert jadcop.solve(cliques(), time_limit=0.1).status == "limit"
+
+
+@pytest.mark.slow
+@pytest.mark.logic
+def test_it_can_be_compared_and_batched():
+    problem, totals = ruled_problem(2)
+    rows = jadcop.compare([problem], algorithms=["bucket", "cp-sat"], measure=True).rows
+    assert [row["cost"] for row in rows] == [pytest.approx(next(iter(totals.values())))] * 2
+    for result in jadcop.solve_batch([problem] * 4, "cp-sat"):
+        assert_best(result, totals)
