@@ -16,7 +16,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS
 from einsum_plans._plans.dispatch import repays_compiling
-from einsum_plans._running.threads import in_background
+from einsum_plans._running.threads import Threads
 from einsum_plans._search.account import Account
 from einsum_plans._search.memory import Memory
 from einsum_plans._search.method import Method, Search, Turn
@@ -29,6 +29,7 @@ class Scheduler:
         self._search, self._watch, self._stop = search, watch, threading.Event()
         self._accounts = [Account(method(search)) for method in methods if method.applies(search)]
         self._running: dict[Future[None], Account] = {}
+        self._threads = Threads(len(self._accounts))
         self._memory, self._jax_start = Memory(search, self._accounts, watch), HOST.jax_start
 
     def run(self, seconds: float = math.inf) -> None:
@@ -40,6 +41,7 @@ class Scheduler:
                     return
         finally:
             self._stop.set()
+            self._threads.close()
             # A compilation or a long step cannot be stopped, and is left to end by itself.
             ending = [future for future, own in self._running.items() if not own.is_compiling]
             wait(ending, SCHEDULE.grace_seconds)
@@ -72,7 +74,7 @@ class Scheduler:
             if account.turn is None and (turn := self._turn_for(account, ready)):
                 account.begin(turn)
                 if turn.is_compiled or self._running or not self._is_counted:
-                    self._running[in_background(self._take_turn, account)] = account
+                    self._running[self._threads.submit(self._take_turn, account)] = account
                 else:
                     self._take_turn(account)
                     account.end(self._accounts)
