@@ -58,14 +58,16 @@ def _forms(task: Settled, options: Options) -> tuple[Objective, Rules | None]:
     if not has_rules(task.given):
         return objective_for(task.problem), None
     summed = objective_with_sums(task.with_rules)
+    if options.algorithm == "cp-sat":
+        return summed, None
     rules = Rules(summed, lambda index: cast(dict, task.extended(cast(Mapping[str, int], index))))
-    if options.algorithm not in ("auto", "cp-sat"):
+    if options.algorithm != "auto":
         return objective_for(task.problem), rules
     most: float = _BESIDE_CP_SAT if has_cp_sat() and suits_cp_sat(summed) else _AS_ONLY_PROOF
     if options.time_limit is not None:
         most = min(most, _EACH_SECOND * max(options.time_limit, 1))
     most = min(most, options.hardware.memory // _ENTRY_BYTES)
-    if options.algorithm == "auto" and sum(map(estimated_entries, task.given.rules)) <= most:
+    if estimated_entries(task.given.rules) <= most:
         with contextlib.suppress(LimitError):
             return objective_for(task.problem), rules
     return summed, None

@@ -118,7 +118,7 @@ def _unless_interrupted(result: Result) -> Result:
 def split_into_jobs(entries: Sequence[Entry], options: Options, workers: int) -> Iterator[Job]:
     groups: dict[Hashable, list[Entry]] = defaultdict(list)
     for entry in entries:
-        if sum(map(estimated_entries, entry.problem.rules)) > _MOST_RULE_ENTRIES:
+        if estimated_entries(entry.problem.rules) > _MOST_RULE_ENTRIES:
             yield Job([entry], options)
         else:
             groups[_likeness(entry.problem)].append(entry)

@@ -20,7 +20,15 @@ from jadcop._model import editing, listing
 from jadcop._model.parts import Cost, Variable, check_name, domain_of, plain, table_for
 from jadcop._model.rule_tables import Expansion
 from jadcop._model.rules import Rule, Term, all_different, counting, is_whole, linear, title_of
-from jadcop._model.totals import Hidden, Part, entries_at, forbidden_in, total_of, with_hidden
+from jadcop._model.totals import (
+    Hidden,
+    Part,
+    entries_at,
+    forbidden_in,
+    sign_of,
+    total_of,
+    with_hidden,
+)
 
 Table = ArrayLike | Callable[..., float]
 
@@ -318,7 +326,7 @@ def has_whole_costs(problem: Problem) -> bool:
 def tabled(problem: Problem) -> Problem:
     """With its rules as tables, which must not be changed. It may raise LimitError."""
     if problem._has_rules and problem._tabled is None:
-        sign = 1 if problem.objective == "min" else -1
+        sign = sign_of(problem.objective)
         expansion = Expansion(problem._variables, problem._hidden, sign)
         tables = [
             expansion.tables(own) if isinstance(own, Rule) else [own] for own in problem._parts

@@ -76,21 +76,25 @@ class Expansion:
         return name
 
 
-def estimated_entries(rule: Rule) -> int:
-    """Of its tables, from above, and without making them."""
-    if _is_pairwise(rule):
+def estimated_entries(rules: Sequence[Rule]) -> int:
+    """Of their tables, from above, and without making them."""
+    return sum(map(_entries_of, rules))
+
+
+def _entries_of(rule: Rule) -> int:
+    if is_pairwise(rule):
         sizes = list(map(len, rule.weights))
         return (sum(sizes) ** 2 - sum(size * size for size in sizes)) // 2
     return sum(min(_chain_entries(own), math.prod(map(len, own.weights))) for own in sums_of(rule))
 
 
-def _is_pairwise(rule: Rule) -> bool:
+def is_pairwise(rule: Rule) -> bool:
     return rule.kind == "all_different" and rule.penalty is None
 
 
 def _links_of(rule: Rule, sign: int) -> Iterator[Link]:
     """At least one, so that every rule has a position among the tables."""
-    links = _pairs(rule, sign) if _is_pairwise(rule) else _chains(rule, sign)
+    links = _pairs(rule, sign) if is_pairwise(rule) else _chains(rule, sign)
     yield next(links, Link((), 1, (), _made_once(lambda: np.zeros((), np.int64), 1)))
     yield from links
 

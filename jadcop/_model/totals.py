@@ -16,6 +16,11 @@ Part = Cost | Rule
 Hidden = dict[str, tuple[Variable, Cost]]
 
 
+def sign_of(objective: str) -> int:
+    """The factor that turns a total into one to minimise, and back."""
+    return 1 if objective == "min" else -1
+
+
 def forbidden_in(objective: str) -> float:
     return math.inf if objective == "min" else -math.inf
 
@@ -32,7 +37,7 @@ def with_hidden(hidden: Hidden, index: Mapping[str, int]) -> dict[str, int]:
 
 def entries_at(parts: Iterable[Part], index: Mapping[str, int], objective: str) -> list[float]:
     """What each table or rule adds to the total."""
-    position, sign = index.__getitem__, 1 if objective == "min" else -1
+    position, sign = index.__getitem__, sign_of(objective)
     return [
         part.table.item(*map(position, part.scope))
         if isinstance(part, Cost)

@@ -52,7 +52,7 @@ class Question:
         """Infinite if it cannot be done. An order asks for elimination, and gives zero."""
         if not isinstance(self.options.order, str) or self.options.order != "auto":
             return 0
-        if sum(map(estimated_entries, self.task.given.rules)) > _MOST_RULE_ENTRIES:
+        if estimated_entries(self.task.given.rules) > _MOST_RULE_ENTRIES:
             return math.inf
         return elimination_seconds(self.objective, *self.setting)
 

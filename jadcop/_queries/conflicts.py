@@ -22,7 +22,7 @@ from jadcop._blueprint import objective_with_sums
 from jadcop._model.options import Keywords, Size, refuses_unknown_options
 from jadcop._model.parts import Cost
 from jadcop._model.problem import Problem, hidden_of, origins_of, parts_of, rebuilt, with_bound
-from jadcop._model.rule_tables import estimated_entries
+from jadcop._model.rule_tables import estimated_entries, is_pairwise
 from jadcop._model.rules import Rule
 from jadcop._model.settled import Assignment, Settled
 from jadcop._model.totals import Part, forbidden_in, linked
@@ -96,7 +96,7 @@ def _positions(question: Question, found: Conflict) -> tuple[int, ...]:
     whole, pairs = dict[int, Suspect](), dict[int, Suspect]()
     for member in found.members:
         first = parts[member[0]]
-        if isinstance(first, Rule) and (first.kind, first.penalty) == ("all_different", None):
+        if isinstance(first, Rule) and is_pairwise(first):
             pairs |= {position: [costs[position]] for position in tables[member[0]]}
         else:
             whole[tables[member[0]][0]] = [parts[at] for at in member]
@@ -122,7 +122,7 @@ def _trial(
     # The fixed variables have been cut down already.
     question = replace(question, task=Settled(whole, {}, {}))
     # Long rules alone are CP-SAT's own work, and each of many trials would wait for its turn.
-    is_long = sum(map(estimated_entries, whole.rules)) > _FEW_ENTRIES
+    is_long = estimated_entries(whole.rules) > _FEW_ENTRIES
     if is_long and not needs_bound and has_cp_sat() and suits_cp_sat(objective_with_sums(whole)):
         question = replace(question, options=replace(question.options, algorithm="cp-sat"))
 

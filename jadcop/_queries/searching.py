@@ -18,6 +18,7 @@ import numpy as np
 
 from jadcop._model.problem import parts_of, sizes_of, with_bound
 from jadcop._model.result import Result
+from jadcop._model.totals import sign_of
 from jadcop._queries.asking import Question
 
 Index = dict[str, int]
@@ -48,7 +49,7 @@ def best_first(
     A new part is solved only when its parent's total comes up, and only for a total that could be
     among those expected. If it has none, it waits with that as its bound.
     """
-    problem, sign = question.task.given, 1 if question.task.given.objective == "min" else -1
+    problem, sign = question.task.given, sign_of(question.task.given.objective)
     order, later = _most_tied_first(question), itertools.count(0, -1)
     heap: list[tuple[float, bool, int, _Part, Result | None]] = [
         (-math.inf, True, 0, _Part({}), None)
@@ -102,7 +103,7 @@ def least_totals(
     totals: dict[str, list[float | None]] = {name: [None] * size for name, size in sizes.items()}
     if optimum.cost is None:
         return totals
-    best, sign = index_of(question, optimum), 1 if problem.objective == "min" else -1
+    best, sign = index_of(question, optimum), sign_of(problem.objective)
     seen = dict.fromkeys(best.items(), (sign * optimum.cost, best))
     for name in order:
         for at in range(sizes[name]):

@@ -23,6 +23,7 @@ from jadcop._formats.common.tables import dense
 from jadcop._formats.globals.target import Target
 from jadcop._formats.globals.toulbar2 import add_global
 from jadcop._model.problem import Problem
+from jadcop._model.totals import sign_of
 
 _SECTIONS = ("problem", "variables", "functions")
 _TAGS = ("scope", "defaultcost", "costs", "type", "params")
@@ -125,7 +126,7 @@ class _Reader:
         problem = self.builder.problem
         if problem.bound is None or any(own.get("type") == "wregular" for own in functions):
             return math.inf
-        sign, gains = 1 if problem.objective == "min" else -1, []
+        sign, gains = sign_of(problem.objective), []
         for fields in (own for own in functions if "type" not in own):
             shared = fields["costs"]
             fields = by_name[shared][0] if isinstance(shared, str) and shared in by_name else fields
@@ -136,7 +137,7 @@ class _Reader:
         return (sign * problem.bound + sum(gains)) * (1 + 1e-12)
 
     def _add_global(self, target: Target, fields: _Fields, scope: list[str]) -> None:
-        sign = 1 if self.builder.problem.objective == "min" else -1
+        sign = sign_of(self.builder.problem.objective)
 
         def in_units(word: str) -> float:
             cost = self._cost(word)

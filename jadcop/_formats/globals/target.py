@@ -12,6 +12,7 @@ from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.domains import Domain
 from jadcop._model.automata import Automaton, Penalty, flat, linear_sum, links_of
 from jadcop._model.rules import Rule, all_different
+from jadcop._model.totals import sign_of
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Target:
         self.builder.add_cost(self.place, scope, lambda: self._given(make()), self.owner, self.name)
 
     def _given(self, table: np.ndarray) -> np.ndarray:
-        sign = 1 if self.builder.problem.objective == "min" else -1
+        sign = sign_of(self.builder.problem.objective)
         if (is_forbidden := np.asarray(table >= self.top)).any() and self.top < math.inf:
             table = np.where(is_forbidden, math.inf, table.astype(object))
         return np.asarray(sign * table if self.unit == 1 else sign * table / self.unit)
