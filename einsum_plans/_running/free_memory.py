@@ -6,6 +6,7 @@ import contextlib
 import ctypes
 import functools
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from einsum_plans._running.devices import Device
 
 # Where the system does not say what is free, assume a small laptop.
 _FALLBACK = 4 << 30
+# Asking the system takes a tenth of a small solve, so its answer is kept for this long.
+_FRESH_SECONDS = 0.1
 
 
 def release_freed_memory() -> None:
@@ -34,7 +37,7 @@ def default_limit(device: Device | None = None, jit: Jit = "auto", processes: in
 
     So many `processes` share that, but `ulimit -v` holds for each alone.
     """
-    free = [_free_on_machine(), *free_in_groups()]
+    free = [_free_on_host(time.monotonic() // _FRESH_SECONDS)]
     stats = device.memory_stats() if device is not None and device.platform != "cpu" else None
     if stats and "bytes_limit" in stats:
         free.append(stats["bytes_limit"] - stats.get("bytes_in_use", 0))
@@ -58,6 +61,11 @@ def _free_addresses(may_compile: bool) -> int:
             for_jax += 0 if "jax" in sys.modules else LIMITS.jax_addresses
             return most - pages * resource.getpagesize() - for_jax * may_compile
     return UNLIMITED
+
+
+@functools.lru_cache(maxsize=1)
+def _free_on_host(moment: float) -> int:
+    return min([_free_on_machine(), *free_in_groups()])
 
 
 def _free_on_machine() -> int:

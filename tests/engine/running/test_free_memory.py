@@ -9,6 +9,11 @@ from tests.helpers.processes import run_python
 V1 = {"memory/memory.limit_in_bytes": 1000, "memory/memory.usage_in_bytes": 900}
 
 
+@pytest.fixture(autouse=True)
+def fresh_readings(monkeypatch):
+    monkeypatch.setattr(free_memory, "_FRESH_SECONDS", 1e-9)
+
+
 @pytest.mark.parametrize(
     ("files", "free"),
     [
