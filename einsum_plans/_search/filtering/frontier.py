@@ -49,7 +49,7 @@ class Frontier:
         self.found: tuple[int, Values] | None = None
         self.seconds = 0.0
         self._cells = 0
-        self._stop = math.inf
+        self._stop = self._most_growth = math.inf
         self._is_overdue: Callable[[], bool] = bool
         self._width: int | None = None
         self._left_out = limit
@@ -84,10 +84,15 @@ class Frontier:
         if self._left_out >= self.limit:
             self._stack = []
 
-    def run(self, seconds: float, is_overdue: Callable[[], bool] = bool) -> None:
-        """Go on with the exact search, until it is complete or would pass `seconds` more."""
+    def run(
+        self, seconds: float, is_overdue: Callable[[], bool] = bool, most_growth: float = math.inf
+    ) -> None:
+        """Go on with the exact search, until it is complete or would pass `seconds` more.
+
+        To foresee that, a front is taken to grow as it just has, but by at most `most_growth`.
+        """
         self._width, self._stop = None, self.seconds + seconds
-        self._is_overdue = is_overdue
+        self._is_overdue, self._most_growth = is_overdue, most_growth
         try:
             self._improve(self._stack)
         except _Paused:
@@ -143,6 +148,7 @@ class Frontier:
         count = min(self._width or max(fronts.room(level, front), 1), front.count - front.done)
         # A front that is multiplying will go on doing so, and is best given up before that.
         growth = front.count / stack[-2].count if len(stack) > 2 else 1
+        growth = min(growth, self._most_growth)
         ahead = sum(growth**turn for turn in range(min(3, len(path.levels) + 1 - len(stack))))
         seconds = HOST.level + count * level.seconds
         if self.seconds + seconds * (ahead if count > _NARROWEST_BEAM else 1) > self._stop:

@@ -44,6 +44,8 @@ _ROUND = 4
 _BOUNDED_SHARE = 0.5
 # Plain elimination takes over if it needs no more than this multiple.
 _PLAIN = 5
+# On large domains a front's first leaps seldom last, and it is hoped to slow to this factor.
+_HOPEFUL_GROWTH = 4
 # One table's arithmetic cannot be interrupted, so this also limits the delay of a stop.
 _LARGEST_CAP = 1 << 27
 # No frontier this wide ever ends, and its levels alone would fill the memory.
@@ -118,6 +120,14 @@ class Filtering(Method):
         )
         return _SEARCH / 2 if is_trial and self._unit < self._head_start() else _SEARCH
 
+    def _most_growth(self) -> float:
+        """Giving up early saves time for better bounds, unless plain elimination comes first."""
+        planner, rates = self.ordering.planner, self.hardware.rates
+        if planner is None or self.search.is_named:
+            return math.inf
+        is_near = plain_seconds(planner.cells, rates) < SCHEDULE.long_head_start_seconds
+        return _HOPEFUL_GROWTH if is_near else math.inf
+
     def _head_start(self) -> float:
         variables = len(self._costs.sizes)
         narrow = SCHEDULE.nearly_in_reach * max(variables // 100, 1)
@@ -141,7 +151,9 @@ class Filtering(Method):
         )
         self._rounds += 1
         plain = unit * (_PLAIN if self._rounds > 1 else 1)
-        if not self.search.is_named and self._eliminated(planner, plain, turn):
+        # Elimination in the search's own order has only just been turned down.
+        is_news = self._rounds > 1 or planner is not self.search.planner
+        if is_news and not self.search.is_named and self._eliminated(planner, plain, turn):
             return plain
         self.ordering.choose(self._costs.below(self.incumbent.ceiling), unit, turn.watch)
         split = self._partition(turn)
@@ -228,7 +240,8 @@ class Filtering(Method):
             if not self._is_settled_by(frontier):
                 frontier.beam(_BEAM * self._unit)
             if not self._is_settled_by(frontier):
-                frontier.run(self._search_share() * self._unit, turn.is_overdue)
+                seconds = self._search_share() * self._unit
+                frontier.run(seconds, turn.is_overdue, self._most_growth())
                 self._is_settled_by(frontier)
         except OutOfTime:
             # The watch stops it only where its stack is whole, which Ctrl-C may not.

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import einsum_plans
+import jadcop
+from benchmarks._problems import shuffled
 from einsum_plans._orders.planner import Planner
 from einsum_plans._running.hardware import NUMPY_ONLY
 from einsum_plans._search.filtering import fronts
@@ -13,8 +15,10 @@ from einsum_plans._search.filtering.levels import arrange_levels
 from einsum_plans._search.filtering.mini_buckets import compute_bounds
 from einsum_plans._search.filtering.partition import partition
 from einsum_plans._search.incumbent import Incumbent
+from einsum_plans._search.scheduler import Scheduler
 from einsum_plans._tables.objective import objective_of
 from einsum_plans._watch import Watch
+from jadcop.generators import sensor_grid
 from tests.helpers.searches import clique_tree, optimum_of
 
 
@@ -67,3 +71,10 @@ def test_a_huge_reward_out_of_reach_does_not_blur_them_either(reward, method):
     scopes, tables = [*scopes, (0, 5), (5, 0)], [*tables, lure, fence.T]
     found = einsum_plans.minimize(scopes, tables, method=method, jit=False)
     assert found.value == pytest.approx(optimum_of(scopes, sizes, tables), abs=1e-12)
+
+
+def test_large_domains_are_filtered_although_their_first_fronts_leap(monkeypatch):
+    monkeypatch.setattr(Scheduler, "_is_counted", True)
+    problems = [shuffled(sensor_grid(5, 5, 32, seed=seed), seed) for seed in range(8)]
+    ended_by = Counter(jadcop.solve(problem).algorithm for problem in problems)
+    assert ended_by["filtered"] >= 7
