@@ -27,6 +27,7 @@ _SMALL = 1024
 PIECE = 1 << 18
 # Reals beyond the first are divided by the second, so that no sum of them overflows.
 _HUGE, SHRINKING = 2.0**960, 2.0**64
+BEYOND_FLOAT64 = "the best entries add up to more than a float64 holds; scale the costs down"
 
 
 @dataclass(frozen=True)
@@ -192,9 +193,7 @@ def encode(
 def _shrunk(encoded: Encoded) -> Encoded:
     tables = tuple(np.asarray(table / SHRINKING) for table in encoded.tables)
     if math.fsum(min(table.min(), 0) for table in tables) * SHRINKING == -math.inf:
-        raise PlanError(
-            "the best entries add up to more than a float64 holds; scale the costs down"
-        )
+        raise PlanError(BEYOND_FLOAT64)
     return replace(encoded, tables=tables, unit=SHRINKING)
 
 

@@ -195,3 +195,27 @@ def test_a_bound_that_no_table_could_meet_blames_none():
     problem = of_tables([0, 0], [1, 5], objective="max", bound=100)
     with pytest.warns(jadcop.JadcopWarning, match="no table is the cause"):
         assert jadcop.conflict(problem) == ()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("algorithm", ["bucket", "branch-and-bound"])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_batch_forbids_or_refuses_totals_beyond_float64(algorithm, seed):
+    problem, sign = banded("decimals", seed, count=4), 1 - seed * 2
+    tables = [np.stack([cost.table] * 3) for cost in problem.costs]
+    solver, optimum = jadcop.compile(problem, algorithm), float(exact_optimum(problem))
+    tables[0][1] = tables[1][1] = sign * LARGEST
+    found = solver(tables)
+    assert found.statuses.tolist() == ["optimal", "infeasible", "optimal"]
+    assert (sign * found.costs).tolist() == [optimum, math.inf, optimum]
+    tables[0][1] = tables[1][2] = -sign * LARGEST
+    assert solver(tables).statuses.tolist() == ["optimal"] * 3
+    tables[0][2] = -sign * LARGEST
+    with pytest.raises(jadcop.InputError, match=r"member 2: .* more than a float64 holds"):
+        solver(tables)
+
+
+def test_a_problem_beyond_float64_is_named_among_others_of_its_structure():
+    problems = [of_tables([0.5, low], [0.5, low]) for low in [0.25] * 5 + [-LARGEST]]
+    with pytest.raises(jadcop.InputError, match=r"problem 5: .* more than a float64 holds"):
+        jadcop.solve_batch(problems)

@@ -71,7 +71,9 @@ class Packing:
                 order = np.arange(flat.shape[1]).reshape([network.sizes[x] for x in kept])
                 flat = flat.take(order.transpose(*map(kept.index, axes)).ravel(), axis=1)
             if place in sums:
-                flat = flat + sums[place]
+                # A sum beyond the largest float is forbidden, which its overflow says already.
+                with np.errstate(over="ignore"):
+                    flat = flat + sums[place]
                 if numbers.top is not None:
                     np.minimum(flat, numbers.top, out=flat)
             sums[place] = flat

@@ -67,6 +67,7 @@ class BatchRunner:
 
     def solve(self, arrays: Sequence[np.ndarray], watch: Watch) -> Answers:
         """The costs and values of one or more members, given as `Structure.stacked` arrays."""
+        self.structure.check_totals(arrays)
         costs, values = zip(*self.blocks(arrays, watch), strict=True)
         return joined_costs(costs), np.concatenate(values)
 

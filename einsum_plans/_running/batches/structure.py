@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from einsum_plans._errors import PlanError
 from einsum_plans._tables.network import Label
-from einsum_plans._tables.numbers import as_table, check_unmasked, is_integral
+from einsum_plans._tables.numbers import BEYOND_FLOAT64, as_table, check_unmasked, is_integral
 from einsum_plans._tables.objective import Objective
+from einsum_plans._tables.rounding import exact_sum
 
 _FLOAT_EXACT = 2**53
 _INT64_LARGEST = 2**63 - 1
@@ -63,7 +64,21 @@ class Structure:
                 )
             if array.dtype.kind == "f" and array.size:
                 self._check_reals(at, array)
+        self.check_totals(arrays)
         return arrays
+
+    def check_totals(self, arrays: Sequence[np.ndarray]) -> None:
+        """As for a single problem, a member's best entries must add up within a float64."""
+        sign, reals = -1 if self.maximise else 1, [a for a in arrays if a.dtype == np.float64]
+        extremes = (-own.max(initial=0) if self.maximise else own.min(initial=0) for own in reals)
+        if sum(map(float, extremes)) > -math.inf:
+            return
+        best = [
+            np.min(sign * own, tuple(range(1, own.ndim)), where=np.isfinite(own), initial=0)
+            for own in reals
+        ]
+        for member in np.flatnonzero(_real_sum(best) == -math.inf):
+            raise PlanError(f"member {member}: {BEYOND_FLOAT64}")
 
     def widened(self, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Some members of `stacked` arrays, with entries as `as_table` stores them."""
@@ -173,9 +188,13 @@ def _whole_sum(entries: Sequence[np.ndarray]) -> np.ndarray:
 def _real_sum(entries: Sequence[np.ndarray]) -> np.ndarray:
     """A sum that carries its rounding errors along, so that cancellation loses nothing."""
     totals = lost = np.zeros(len(entries[0]))
-    for entry in entries:
-        row = entry.astype(np.float64)
-        rounded = totals + row
-        taken = rounded - totals
-        totals, lost = rounded, lost + ((totals - (rounded - taken)) + (row - taken))
-    return totals + lost
+    with np.errstate(over="ignore", invalid="ignore"):
+        for entry in entries:
+            row = entry.astype(np.float64)
+            rounded = totals + row
+            taken = rounded - totals
+            totals, lost = rounded, lost + ((totals - (rounded - taken)) + (row - taken))
+        totals = totals + lost
+    for member in np.flatnonzero(~np.isfinite(totals)):
+        totals[member] = exact_sum([float(entry[member]) for entry in entries])
+    return totals

@@ -24,6 +24,8 @@ _REAL_BITS, _GAIN_BITS = 58, 10
 _SWEEPS = 3
 # A number type serves a block if it holds this share of the members' first totals.
 _FITTING_SHARE = 0.9
+# A member whose sums overflow is not trusted, so NumPy need not warn of it.
+_quietly = np.errstate(over="ignore", invalid="ignore")
 
 
 class Outcome(NamedTuple):
@@ -43,6 +45,7 @@ class Outcome(NamedTuple):
 class Block:
     """Each table is shifted to start at zero. Only totals below a member's ceiling are sought."""
 
+    @_quietly
     def __init__(self, frame: Frame, members: np.ndarray, rows: Rows):
         self._frame, self._members, self._rows = frame, members, rows
         self.count = len(members)
@@ -72,6 +75,7 @@ class Block:
         self.top = top_of(self.dtype, frame.arity)
         self._factors, self._gains = self._scales()
 
+    @_quietly
     def encoded(self, capacity: int) -> tuple[Members, np.ndarray]:
         """With rows of zeros up to `capacity`; and the total that each must get below."""
         frame, count, factors = self._frame, self.count, self._factors[:, None]
@@ -94,6 +98,7 @@ class Block:
         )
         return Members(costs, weights, gains, np.int32(count)), upper
 
+    @_quietly
     def outcome(self, progress: Progress | None, nodes: int) -> Outcome:
         """With no `progress`, that of the first incumbents alone."""
         count, values, upper = self.count, self._first, self._upper

@@ -225,6 +225,6 @@ class Race:
         return [own.result() for own in running]
 
     def _block(self, source: Source, members: np.ndarray) -> Block:
-        # A member whose sums overflow is not trusted.
+        # Tables on one scope are added, and a sum that overflows is not trusted.
         with np.errstate(over="ignore", invalid="ignore"):
             return Block(self._frame, members, source.rows(self._frame, members))
