@@ -67,7 +67,7 @@ def _called(own: Own, problem: Problem, options: Options) -> dict[str, int] | No
         return {name: position_of(name, found[name], v.values) for name, v in variables.items()}
     except MemoryError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise explained(own, error) from error
 
 

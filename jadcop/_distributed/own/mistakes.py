@@ -10,12 +10,12 @@ from jadcop._errors import InputError, JadcopError
 from jadcop._model.parts import plain
 from jadcop._model.spelling import nearest
 
-_OURS = str(Path(__file__).parents[2])
+_OURS = Path(__file__).parents[2]
 
 
-def explained(place: str, error: Exception) -> InputError:
+def explained(place: str, error: BaseException) -> InputError:
     frames = traceback.extract_tb(error.__traceback__)
-    theirs = [own for own in frames if not own.filename.startswith(_OURS)]
+    theirs = [own for own in frames if not Path(own.filename).is_relative_to(_OURS)]
     # The deepest line in the file that was entered first, and not one inside a library.
     lines = [own for own in theirs if own.filename == theirs[0].filename]
     cause = str(error) if isinstance(error, JadcopError) else f"{type(error).__name__}: {error}"

@@ -86,7 +86,7 @@ def load_callable(text: str, folder: str | None = None) -> Callable[..., Any]:
     sys.path.insert(0, folder := folder or os.getcwd())
     try:
         found = getattr(importlib.import_module(module.removesuffix(".py")), name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"cannot load {text}: {type(error).__name__}: {error}") from None
     finally:
         sys.path.remove(folder)

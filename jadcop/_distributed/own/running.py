@@ -156,7 +156,7 @@ class Run:
                 self._watch.tick(1)
         except STOPS as stop:
             reason = reason_for(stop)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             raise explained(self._place(self._acting, has_rounds), error) from error
         for number in self._undecided() if reason is None else ():
             raise InputError(f"{self._place(number, has_rounds)}: it ended with no value")
@@ -239,7 +239,7 @@ class Run:
         return total
 
     def _place(self, number: int, has_rounds: bool) -> str:
-        after = f"after {self._delivered:,} messages" if self._delivered else "at the start"
+        after = f"after message {self._delivered:,}" if self._delivered else "at the start"
         when = f"round {self._round}" + " (the start)" * (not self._round) if has_rounds else after
         return f"{self._options.algorithm}, variable {self.names[number]!r}, {when}"
 

@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import shutil
+import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -129,6 +130,7 @@ def mistaken(act):
         (lambda me: me.send("x", [me]), "cannot hold an agent"),
         (lambda me: me.send("x", me.cost), "cannot hold a function"),
         (lambda me: json.loads("?"), "JSONDecodeError"),
+        (lambda me: sys.exit(3), "SystemExit: 3"),
     ],
 )
 def test_a_mistake_names_the_variable_the_round_and_the_line(act, words):
@@ -170,6 +172,7 @@ def test_no_value_and_endless_messages():
         (lambda _: {"x": 1}, "no value to 'y'"),
         (lambda _: {"x": 1, "y": 1, "z": "1"}, "'1' is not a value of 'z'"),
         (lambda _: 1 / 0, "ZeroDivisionError.*test_own_algorithms.py, line"),
+        (lambda _: sys.exit("no licence"), "SystemExit: no licence"),
         (Mgm.__new__(Mgm), "pass the class"),
         (7, "an algorithm is a name"),
     ],
