@@ -25,6 +25,7 @@ _JSON_START = b'{"file": '
 class ResultsFile:
     """`statuses` has the status of each row, by its `file`, the rows of earlier runs included.
 
+    A row that stopped as asked, with the reason "gap", counts as "within the gap".
     Each row records the `options` that it was solved with. A CSV file keeps to the columns and
     the spelling that it has, which may be those of an earlier release or of a spreadsheet.
     """
@@ -71,7 +72,7 @@ class ResultsFile:
             self._append(self._sheet.line(_cell(row.get(name)) for name in self._columns))
         else:
             self._append((_json(row) + "\n").encode("utf-8", "backslashreplace"))
-        self.statuses[row["file"]] = row["status"]
+        self._note(row["file"], row)
 
     def _append(self, data: bytes) -> None:
         try:
@@ -111,7 +112,7 @@ class ResultsFile:
                 if line.strip():
                     row = from_json(line)
                     options = _json(row["options"]) if "options" in row else ""
-                    self._note(os.fspath(row["file"]), str(row["status"]), options)
+                    self._note(os.fspath(row["file"]), row, options)
             except (ValueError, RecursionError):
                 raise self._foreign(number, "it is not JSON") from None
             except (LookupError, TypeError):
@@ -157,12 +158,12 @@ class ResultsFile:
         """A row with no file is the user's own, such as a sum."""
         row = dict(zip(self._columns, map(str.strip, cells), strict=False))
         if row.get("status") in _STATUSES and row.get("file"):
-            self._note(row["file"].removeprefix("'"), row["status"], row.get("options", ""))
+            self._note(row["file"].removeprefix("'"), row, row.get("options", ""))
         elif row.get("file") and row.get("status"):
             raise self._foreign(number, f"{quoted(row['status'])} is not a status")
 
-    def _note(self, file: str, status: str, options: str) -> None:
-        self.statuses[file] = status
+    def _note(self, file: str, row: JsonObject, options: str = "") -> None:
+        self.statuses[file] = "within the gap" if row.get("reason") == "gap" else str(row["status"])
         self._earlier_options.update(filter(None, [options]))
 
     def _foreign(self, number: int, cause: str) -> InputError:

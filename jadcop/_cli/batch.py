@@ -13,7 +13,7 @@ from jadcop._cli import flags
 from jadcop._cli.assignments import Fixing, Hinting
 from jadcop._cli.cluster import Cluster, executor_for
 from jadcop._cli.commands import Argument, Flag, Given
-from jadcop._cli.flags import AsJson, Limits, Method, Reading, ShowProgress
+from jadcop._cli.flags import AsJson, Gap, Limits, Method, Reading, ShowProgress
 from jadcop._cli.output import BAD_INPUT, STOPPED, complain, print_json, print_text
 
 
@@ -31,6 +31,7 @@ def batch(
     cluster: Cluster,
     as_json: AsJson = False,
     progress: ShowProgress = None,
+    gap: Gap = None,
     resume: Annotated[
         bool, Flag(None, "Skip the files that have a row already.", ("--resume",))
     ] = False,
@@ -43,7 +44,7 @@ def batch(
     from jadcop._batch.mixed import check_batch_options
     from jadcop._batch.results_file import ResultsFile
 
-    given = {**method, **limits, **hinting, "fix": fixing["fix"]}
+    given = {**method, **limits, **hinting, "fix": fixing["fix"], "gap": gap}
     reading = {**reading, "evidence": fixing["evidence"]}
     results = ResultsFile(out, _changed(given), resume=resume, overwrite=overwrite)
     paths = problem_files(sources, out)

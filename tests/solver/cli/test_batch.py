@@ -112,6 +112,17 @@ def test_overwriting_and_limits(optima):
     assert [row["status"] for row in rows_of("out.csv")] == ["limit"] * 4
 
 
+@pytest.mark.parametrize("out", ["out.csv", "out.jsonl"])
+def test_rows_within_the_gap_count_as_answered(tmp_path, monkeypatch, out):
+    monkeypatch.chdir(tmp_path)
+    jadcop.save(jadcop.generators.random_adcop(40, 0.3, 4), "wide.json")
+    for again in ([], ["--resume"]):
+        status, printed, _ = run_jadcop("batch", "wide.json", "-o", out, "--gap", 0.5, *again)
+        assert status == 0 and "1 within the gap" in printed
+    [row] = rows_of(out)
+    assert (row["status"], row["reason"]) == ("limit", "gap") and 0 < float(row["gap"]) <= 0.5
+
+
 def test_two_runs_cannot_share_a_file(optima):
     with ResultsFile(Path("out.csv"), {}, resume=False, overwrite=False):
         assert "another run" in run_jadcop("batch", ".", "--out", "out.csv", "--resume")[2]
