@@ -18,7 +18,8 @@ def beside(path: Path, sizes: Sequence[int]) -> dict[int, int]:
     whole = files.uncompressed_name(path)
     bare = os.path.splitext(whole)[0]
     stems = dict.fromkeys((whole, str(path), f"{bare}.uai", bare))
-    parts = itertools.product(stems, (".evid", ".EVID"), ("", *files.COMPRESSORS))
+    packings = ("", *files.COMPRESSORS, *map(str.upper, files.COMPRESSORS))
+    parts = itertools.product(stems, (".evid", ".EVID"), packings)
     candidates = map("".join, parts)
     found = [candidate for candidate in candidates if os.path.isfile(candidate)]
     if not found:

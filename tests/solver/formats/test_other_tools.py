@@ -61,7 +61,7 @@ def test_pgmpys_order_is_noticed_and_can_be_read(read):
     read("c.uai", text.replace("BAYES", "MARKOV"))
 
 
-@pytest.mark.parametrize(("suffix", "module"), [(".gz", gzip), (".xz", lzma)])
+@pytest.mark.parametrize(("suffix", "module"), [(".gz", gzip), (".xz", lzma), (".GZ", gzip)])
 def test_compressed_evidence_is_applied(tmp_path, suffix, module):
     (tmp_path / f"a.uai{suffix}").write_bytes(module.compress(b"MARKOV 1 2 1 1 0 2 0.75 0.25"))
     (tmp_path / f"a.uai.evid{suffix}").write_bytes(module.compress(b"1 0 1"))
