@@ -6,8 +6,8 @@ those that the tests compare with, since pyDcop 0.1.1 cannot be imported on Pyth
 
 from __future__ import annotations
 
+import argparse
 import operator
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from statistics import fmean
@@ -64,6 +64,9 @@ def _sense(problem: jadcop.Problem) -> Callable[[float], float]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", type=Path, nargs="*")
+    paths = parser.parse_args().files
     heading(
         "1,000 agents",
         "Plain, rounds a second",
@@ -82,8 +85,8 @@ def main() -> None:
         row(kind.__name__, f"{result.metrics.messages / spent:,.0f}")
     heading("Colourings", "`dsa`", "Plain", "`max-sum`", "Plain")
     row("20 random", *quality([colouring(seed, 50) for seed in range(20)], 1))
-    for path in sys.argv[1:]:
-        row(Path(path).name, *quality([jadcop.load(path)], 10))
+    for path in paths:
+        row(path.name, *quality([jadcop.load(path)], 10))
     heading("Agents", "`mgm`, 200 rounds", "Peak memory of the process")
     for count in (10_000, 100_000):
         spent, megabytes = in_fresh_process(run, count, "mgm", 200, True)

@@ -6,6 +6,7 @@ and run a first small solve.
 
 from __future__ import annotations
 
+import argparse
 from pathlib import Path
 
 import jadcop
@@ -40,6 +41,7 @@ def measure(name: str, limit: str | None) -> tuple[object, ...]:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     heading("Problem, domain 8", "Limit", "Cells", "Time", "Predicted", "Measured", "Ratio")
     for case in CASES:
         row(*in_fresh_process(measure, *case))

@@ -7,10 +7,10 @@ taken for a wide graph, and is asked for its alternatives and min-marginals.
 
 from __future__ import annotations
 
+import argparse
 import functools
 import math
 import resource
-import sys
 import warnings
 from pathlib import Path
 
@@ -96,9 +96,11 @@ def by_pyagrum(problem: jadcop.Problem) -> tuple[float, float, dict[str, np.ndar
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", type=Path, nargs="*")
+    paths = parser.parse_args().files
     on_a_grid()
     warnings.simplefilter("ignore", jadcop.JadcopWarning)
-    paths = list(map(Path, sys.argv[1:]))
     for path in (path for path in paths if ".uai" not in path.suffixes):
         on_a_wide_graph(path)
     heading("File", "jadcop", "pyAgrum", "Ratio", "Log partition", "Its error", "Marginals' error")
