@@ -22,7 +22,7 @@ from jadcop._secret.cards import MOST_DECIMALS, Card, Listed, Range
 
 _MOST_RULE_ENTRIES = 2**20
 # A float stands for a decimal that is within one of so many parts of it, or this near in units.
-_FLOAT_STEPS, _PLACE_ERROR = 2**51, 1e-6
+_FLOAT_STEPS, _PLACE_ERROR = 2**51, 1e-9
 
 
 class Whole(NamedTuple):
@@ -140,6 +140,8 @@ def _in_units(table: np.ndarray, decimals: int, tolerance: float) -> Whole | Non
         scaled = np.array([exactly(own) * scale for own in flat.tolist()], object)
         units = np.array(list(map(round, scaled)), object)
     error = abs(scaled - units)
+    # In a table of tiny costs, a tiny difference is no rounding.
+    tolerance *= min(abs(scaled).max(), 1)
     if np.any((error > tolerance) & (error * _FLOAT_STEPS > abs(scaled))):
         return None
     return Whole(units.reshape(table.shape), is_forbidden.reshape(table.shape))

@@ -79,6 +79,23 @@ def test_a_cost_that_was_not_declared_is_refused_and_not_shown(stated, words):
     assert "123" not in str(error.value)
 
 
+@pytest.mark.parametrize("costs", [[5e-7, 2e-7], [5e-13, 2e-13], [1.0000002, 1], [1e6, 2e-7]])
+def test_a_tiny_cost_is_not_taken_for_rounding(costs):
+    problem = jadcop.Problem()
+    problem.add_variable("x", 2)
+    problem.add_cost("x", costs, "x")
+    with pytest.raises(jadcop.InputError, match="more than the declared 0 decimals"):
+        jadcop.solve(problem, "secret", parameters={"decimals": 0})
+    assert jadcop.solve(problem, "secret").assignment == {"x": 1}
+
+
+def test_the_rounding_of_float_arithmetic_is_no_decimal():
+    problem = jadcop.Problem()
+    problem.add_variable("x", 3)
+    problem.add_cost("x", [0.1 * 3, 0.1 + 0.2 - 0.3, 1000.1 - 1000], "x")
+    assert jadcop.solve(problem, "secret", parameters={"decimals": 2}).assignment == {"x": 1}
+
+
 def counted(variables, at_most):
     problem = jadcop.Problem()
     for at in range(variables):
