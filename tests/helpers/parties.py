@@ -86,3 +86,16 @@ class Parties(contextlib.AbstractContextManager):
         for process in self.running.values():
             process.kill()
             process.communicate()
+
+
+class SavedParties(Parties):
+    """Those whose cards and keys are in the folder already. `files` has each one's problem."""
+
+    def __init__(self, folder, files):
+        self.folder, self.names, self.files, self.running = folder, list(files), files, {}
+        for name, address in zip(self.names, free_addresses(len(files)), strict=True):
+            card = json.loads((path := folder / f"{name}.card").read_text())
+            path.write_text(json.dumps(card | {"address": card["address"] and address}))
+
+    def file(self, name):
+        return [self.folder / self.files[name]] if self.files[name] else []
