@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 
@@ -20,7 +20,7 @@ from einsum_plans._plans.slicing import fit
 from einsum_plans._running.devices import likely_default
 from einsum_plans._running.free_memory import default_limit
 from einsum_plans._running.hardware import check_jit
-from einsum_plans._tables.checks import check_semiring, check_structure
+from einsum_plans._tables.checks import check_semiring, check_shapes, check_structure, shape_of
 from einsum_plans._tables.network import Label, Scope, Step
 from einsum_plans._tables.numbers import Array
 from einsum_plans._watch import Watch
@@ -39,10 +39,12 @@ class Plan:
     _has_limit: bool
     semiring: str = "min-plus"
     _jit: Jit = "auto"
+    # The scopes as given, if any repeats a label. The network's have each label once.
+    _repeating: tuple[Scope, ...] | None = None
 
     @property
     def scopes(self) -> tuple[Scope, ...]:
-        return self._fitted.network.scopes
+        return self._repeating or self._fitted.network.scopes
 
     @property
     def sizes(self) -> Mapping[Label, int]:
@@ -85,7 +87,7 @@ class Plan:
         """The optimum for each combination of the output labels, as a JAX array."""
         from einsum_plans._running import calling
 
-        return calling.contract(self._fitting(), tables, self.semiring, self._jit)
+        return calling.contract(self._fitting(), self._diagonals(tables), self.semiring, self._jit)
 
     def argmin(self, *tables: Array) -> tuple[Array, dict[Label, Array]]:
         """The optimum over all labels, and label -> index where it is reached.
@@ -94,7 +96,7 @@ class Plan:
         """
         from einsum_plans._running import calling
 
-        return calling.argmin(self._fitting(), tables, self.semiring, self._jit)
+        return calling.argmin(self._fitting(), self._diagonals(tables), self.semiring, self._jit)
 
     def sample(self, key: Array, *tables: Array) -> tuple[Array, dict[Label, Array]]:
         """In log-sum-exp: the result over all labels, and label -> index of one exact draw.
@@ -104,7 +106,7 @@ class Plan:
         """
         from einsum_plans._running import calling
 
-        return calling.sample(self._fitting(), key, tables, self.semiring)
+        return calling.sample(self._fitting(), key, self._diagonals(tables), self.semiring)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self._identity == other._identity
@@ -135,7 +137,14 @@ class Plan:
     @property
     def _identity(self) -> tuple:
         program = self._fitted.program
-        return (program.network, program.backtrace, self._fitted.itemsize, self.semiring, self._jit)
+        settings = (self._fitted.itemsize, self.semiring, self._jit, self._repeating)
+        return (program.network, program.backtrace, *settings)
+
+    def _diagonals(self, tables: Sequence[Array]) -> Sequence[Array]:
+        if self._repeating is None:
+            return tables
+        check_shapes(self.scopes, self.sizes, tables)
+        return [operand(*given, self.sizes)[1] for given in zip(self.scopes, tables, strict=True)]
 
     def _fitting(self) -> Program:
         """The program to call. Without a limit of its own, it has to fit what is free now."""
@@ -162,6 +171,7 @@ def plan(
 ) -> Plan:
     """Plan the contraction of tables over `scopes`, keeping the labels of `output`.
 
+    A label that repeats in a scope takes the table's diagonal, as in einsum.
     `semiring` is "min-plus", "max-plus", or "log-sum-exp" for the log of the sum of exponentials.
     `order` is a name, a sequence of labels, or a function of scopes and sizes that returns one.
     The plan is sliced to fit `memory_limit`, counting entries of `dtype`. Without one it is the
@@ -170,8 +180,9 @@ def plan(
     """
     check_semiring(semiring)
     check_jit(jit)
-    listed, kept = tuple(map(tuple, scopes)), tuple(output)
-    check_structure(listed, sizes, kept)
+    given, kept = tuple(map(tuple, scopes)), tuple(output)
+    check_structure(given, sizes, kept)
+    listed = tuple(tuple(dict.fromkeys(scope)) for scope in given)
     sizes = {label: int(size) for label, size in sizes.items()}
     networks = Planner(listed, sizes, kept, order, seed, Watch()).networks()
     whole = next(networks)
@@ -180,7 +191,26 @@ def plan(
         program = lower(whole)
     else:
         program = fit(itertools.chain([whole], networks), itemsize, parse_bytes(memory_limit))
-    return Plan(Fitted(program, itemsize, whole), memory_limit is not None, semiring, jit)
+    repeating = None if listed == given else given
+    return Plan(
+        Fitted(program, itemsize, whole), memory_limit is not None, semiring, jit, repeating
+    )
+
+
+def operand(scope: Scope, table: Array, sizes: Mapping[Label, int]) -> tuple[Scope, Array]:
+    """Without the axes that are broadcast. Where a label repeats, the diagonal."""
+    shape = shape_of(table)
+    kept = tuple(dict.fromkeys(x for x, size in zip(scope, shape, strict=True) if size == sizes[x]))
+    if len(kept) == len(scope):
+        return scope, table
+    if not hasattr(table, "dtype"):
+        import jax.numpy as jnp
+
+        from einsum_plans._running.recasting import is_traced
+
+        table = jnp.asarray(table) if is_traced(table) else np.asarray(table, object)
+    grids = dict(zip(kept, np.ix_(*[range(sizes[label]) for label in kept]), strict=True))
+    return kept, table[tuple(grids.get(label, 0) for label in scope)]
 
 
 def fitted_of(plan: Plan) -> Fitted:

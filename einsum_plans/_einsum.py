@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._contraction import plan
+from einsum_plans._contraction import operand, plan
 from einsum_plans._errors import PlanError
 from einsum_plans._orders import Order
 from einsum_plans._plans.dispatch import Jit
@@ -54,7 +54,7 @@ def contract(
     if 0 in sizes.values():
         check_structure((), dict.fromkeys(sizes, 1), kept)
         return _of_nothing([sizes[label] for label in kept], semiring)
-    operands = [_operand(*own, sizes) for own in zip(scopes, tables, shapes, strict=True)]
+    operands = [operand(*given, sizes) for given in zip(scopes, tables, strict=True)]
     planned = plan(
         [scope for scope, _ in operands],
         sizes,
@@ -132,23 +132,6 @@ def _broadcast_sizes(scopes: list[Scope], shapes: list[tuple[int, ...]]) -> dict
                 raise PlanError(f"{name} has size {size} in table {at}, not {known}")
             sizes[label] = size if known == 1 else known
     return sizes
-
-
-def _operand(
-    scope: Scope, table: Array, shape: tuple[int, ...], sizes: dict[Label, int]
-) -> tuple[Scope, Array]:
-    """Without the axes that are broadcast. Where a label repeats, the diagonal."""
-    kept = tuple(dict.fromkeys(x for x, size in zip(scope, shape, strict=True) if size == sizes[x]))
-    if len(kept) == len(scope):
-        return scope, table
-    if not hasattr(table, "shape"):
-        import jax.numpy as jnp
-
-        from einsum_plans._running.recasting import is_traced
-
-        table = jnp.asarray(table) if is_traced(table) else np.asarray(table, object)
-    grids = dict(zip(kept, np.ix_(*[range(sizes[label]) for label in kept]), strict=True))
-    return kept, table[tuple(grids.get(label, 0) for label in scope)]
 
 
 def _of_nothing(shape: list[int], semiring: str) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from einsum_plans._contraction import operand
 from einsum_plans._errors import PlanError
 from einsum_plans._orders import Order
 from einsum_plans._plans.dispatch import Jit
@@ -55,7 +56,7 @@ def minimize(
     """The least sum of one entry from each table, proven. `inf` forbids an entry.
 
     Args:
-        scopes: For each table, a label for each of its axes.
+        scopes: For each table, a label for each of its axes. One that repeats takes the diagonal.
         tables: Arrays of known numbers. Under `jit`, `vmap` or `grad`, use `plan` instead.
         hint: Label -> position, for some or all labels. At a limit the answer is no worse than it.
         order: The elimination order: a strategy's name, a sequence of labels, or a function.
@@ -88,6 +89,9 @@ def minimize(
     arrays = checked_tables(list(tables), maximise)
     sizes = sizes_of(listed, [array.shape for array in arrays], sizes or {})
     check_structure(listed, sizes, ())
+    for at, scope in enumerate(listed):
+        if len(set(scope)) < len(scope):
+            listed[at], arrays[at] = operand(scope, arrays[at], sizes)
     objective = objective_of(listed, sizes, arrays, maximise=maximise, cutoff=cutoff)
     run = Run(
         objective, method, OrderRequest(order, seed), hardware, watch, Monitor(gap, on_progress)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from einsum_plans._backend import METHODS, SEARCHES
 from jadcop._distributed.inference.variants import VARIANTS
@@ -111,6 +111,8 @@ def settled_options(keywords: Keywords) -> Options:
     options = options_from(keywords)
     name = named_algorithm(options.algorithm)
     options = replace(options, algorithm=name, parameters=_parameters(name, options.parameters))
+    if isinstance(options.tree, Mapping):
+        options = replace(options, tree=_by_names(options.tree))
     if name == "auto":
         return replace(options, algorithm=_for_auto(options))
     for option in ("simulate", "agent_memory"):
@@ -122,6 +124,11 @@ def settled_options(keywords: Keywords) -> Options:
     if options.trace and traits_of(name).family == "local":
         raise InputError(f"{name} runs as arrays, and has no messages to trace; see Result.history")
     return options
+
+
+def _by_names(parents: Mapping[Any, Any]) -> dict[str, str | None]:
+    """A tree may be given in the nodes of a networkx graph, whose text names the variables."""
+    return {str(child): None if above is None else str(above) for child, above in parents.items()}
 
 
 def _parameters(algorithm: str, given: Parameters) -> Parameters:

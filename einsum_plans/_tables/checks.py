@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -42,11 +43,25 @@ def check_structure(scopes: Sequence[Scope], sizes: Mapping[Label, int], output:
             raise PlanError(f"the size of {label!r} must be a positive integer, not {size!r}")
     for at, scope in enumerate((*scopes, output)):
         for label in scope:
-            if label not in sizes or scope.count(label) > 1:
+            if label not in sizes:
                 place = f"scope {at}" if at < len(scopes) else "the output"
-                if label in sizes:
-                    raise PlanError(f"{place} has the label {label!r} twice")
                 raise PlanError(f"{place} has the unknown label {label!r}, which has no size")
+    for label, count in Counter(output).items():
+        if count > 1:
+            raise PlanError(f"the output has the label {label!r} twice")
+
+
+def check_shapes(
+    scopes: Sequence[Scope], sizes: Mapping[Label, int], tables: Sequence[ArrayLike]
+) -> None:
+    if len(tables) != len(scopes):
+        raise PlanError(f"the plan takes {len(scopes)} tables, but got {len(tables)}")
+    for at, (scope, table) in enumerate(zip(scopes, tables, strict=True)):
+        needed = tuple(sizes[label] for label in scope)
+        if shape_of(table) != needed:
+            raise PlanError(
+                f"table {at} has shape {shape_of(table)}, but its scope {scope} needs {needed}"
+            )
 
 
 def shape_of(table: ArrayLike) -> tuple[int, ...]:

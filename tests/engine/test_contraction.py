@@ -91,7 +91,8 @@ def test_many_operands_and_many_labels():
     ("call", "message"),
     [
         (lambda: einsum_plans.plan(["ab"], {"a": 2}), "'b'"),
-        (lambda: einsum_plans.plan(["aa"], {"a": 2}), "twice"),
+        (lambda: einsum_plans.plan(["a"], {"a": 2}, "aa"), "twice"),
+        (lambda: einsum_plans.plan(["aa"], {"a": 2})([1, 2]), r"needs \(2, 2\)"),
         (lambda: einsum_plans.plan(["a"], {"a": 0}), "positive"),
         (lambda: einsum_plans.plan(["ab"], {"a": 2, "b": 2}, order=["a"]), "'b'"),
         (lambda: einsum_plans.plan(["a"], {"a": 2}, order=["a", "z"]), "'z'"),

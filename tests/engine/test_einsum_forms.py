@@ -60,3 +60,26 @@ def test_many_small_tables_are_traced_as_one_loop(semiring):
         slopes, index = jax.jit(jax.grad(lambda own: plan.argmin(*own), has_aux=True))(tables)
         assert {label: int(at) for label, at in index.items()} == plan.argmin(*tables)[1]
         assert slopes[4][index[5], index[4]] == slopes[4].sum() == 1
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_label_that_repeats_in_a_plan_takes_the_diagonal(seed):
+    rng, sizes = np.random.default_rng(seed), {"a": 2, "b": 3, "c": 2}
+    scopes = ["bb", "abc", *("".join(rng.choice(list(sizes), 3)) for _ in range(2))]
+    tables = [rng.integers(0, 9, [sizes[label] for label in scope]) for scope in scopes]
+    totals = np.zeros((2, 3, 2), int)
+    for index in np.ndindex(totals.shape):
+        for scope, table in zip(scopes, tables, strict=True):
+            totals[index] += table[tuple(index["abc".index(label)] for label in scope)]
+    plan = einsum_plans.plan(scopes, sizes, "b")
+    assert plan.scopes == tuple(map(tuple, scopes))
+    assert plan(*(table.tolist() for table in tables)).tolist() == totals.min((0, 2)).tolist()
+    least, index = plan.argmin(*tables)
+    assert least == totals[tuple(index[label] for label in "abc")] == totals.min()
+    assert einsum_plans.minimize(scopes, tables).value == totals.min()
+
+
+def test_a_plan_of_a_diagonal_is_differentiable_and_is_not_that_of_a_vector():
+    plan = einsum_plans.plan(["aa"], {"a": 2})
+    assert jax.grad(plan)(np.float32([[5, 0], [0, 3]])).tolist() == [[0, 0], [0, 1]]
+    assert plan != einsum_plans.plan(["a"], {"a": 2})

@@ -5,9 +5,11 @@ import json
 import math
 import shutil
 import sys
-from collections import Counter
+from collections import Counter, deque, namedtuple
 from concurrent.futures import ProcessPoolExecutor
+from fractions import Fraction
 from multiprocessing import get_context
+from types import SimpleNamespace
 from typing import ClassVar
 
 import numpy as np
@@ -106,6 +108,47 @@ def test_messages_share_no_state():
             )
 
     assert jadcop.solve(pair(), Spoils, rounds=1).metrics.network_load == 3 * 5
+
+
+class Parcel:
+    def __init__(self, inside):
+        self.inside, self.itself = inside, self
+
+
+class Slotted:
+    __slots__ = ("inside", "unset")
+
+    def __init__(self, inside):
+        self.inside = inside
+
+
+@pytest.mark.parametrize("kind", ["numpy", "jax.numpy", "pandas"])
+def test_an_array_counts_by_its_entries_wherever_it_lies(kind):
+    module = pytest.importorskip(kind)
+    block = (module.DataFrame if kind == "pandas" else module.asarray)(np.ones((3, 4)))
+    ragged = np.empty(2, object)
+    ragged[0], ragged[1] = block, Fraction(1, 3)
+    for content, load in [
+        (block, 12),
+        (("util", [block, {"key": block}]), 26),
+        (deque([block, block]), 24),
+        (namedtuple("Pair", "shape table")((3, 4), block), 14),
+        (dataclasses.make_dataclass("Note", ["shape", "table"])((3, 4), block), 14),
+        (SimpleNamespace(table=block, turn=1), 13),
+        (Parcel([Slotted(block)]), 12),
+        (ragged, 13),
+    ]:
+
+        class Sends(jadcop.Agent):
+            def start(self, content=content):
+                self.value = 1
+                if self.name == "x":
+                    self.send(self.neighbours[0], content)
+
+            def receive(self, sender, content):
+                pass
+
+        assert jadcop.solve(pair(), Sends).metrics.network_load == load, content
 
 
 def mistaken(act):

@@ -2,6 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+import jadcop
 from jadcop import InputError, Problem
 from jadcop._formats.graphs import from_networkx, to_networkx
 from tests.helpers.oracle import brute_force, random_problem
@@ -67,3 +68,14 @@ def test_a_problem_survives_the_round_trip():
 def test_mistakes_are_named(graph, options, message):
     with pytest.raises(InputError, match=message):
         from_networkx(graph, **options)
+
+
+@pytest.mark.parametrize("graph", [nx.path_graph(4), nx.grid_2d_graph(2, 2)])
+def test_options_may_name_variables_by_the_graphs_nodes(graph):
+    problem, nodes = from_networkx(graph, 2, [[1, 0], [0, 1]]), list(graph)[::-1]
+    for order in (nodes, iter(nodes), lambda scopes, sizes: nodes):
+        assert jadcop.plan(problem, "bucket", order=order).order == tuple(map(str, nodes))
+    tree = {nodes[0]: None, **dict(zip(nodes[1:], nodes, strict=False))}
+    result = jadcop.solve(problem, "dpop", tree=tree, fix={nodes[0]: 1}, hint={nodes[1]: 0})
+    assert (result.cost, result.assignment[str(nodes[0])]) == (0, 1)
+    assert result.pseudo_tree[str(nodes[1])] == str(nodes[0])
