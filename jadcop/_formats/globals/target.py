@@ -10,6 +10,7 @@ import numpy as np
 
 from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.domains import Domain
+from jadcop._formats.globals.statements import Statement
 from jadcop._model.automata import Automaton, Penalty, flat, linear_sum, links_of
 from jadcop._model.rules import Rule, all_different
 from jadcop._model.totals import sign_of
@@ -33,6 +34,10 @@ class Target:
     unit: int = 1
     top: float = math.inf
     fatal: float = math.inf
+
+    def stated_on(self, scope: Sequence[str]) -> Target:
+        """All that is added to the result is known as one constraint on these variables."""
+        return replace(self, name=Statement(tuple(scope)).part_name(self.name or self.place))
 
     def add_sum(
         self,

@@ -60,7 +60,7 @@ class Parameters(ABC):
 def add_global(kind: str, scope: list[str], parameters: Parameters, target: Target) -> None:
     if kind not in _KINDS:
         raise InputError(f"the global function {quoted(kind)} is not supported")
-    _KINDS[kind](_Function(kind, scope, parameters, target))
+    _KINDS[kind](_Function(kind, scope, parameters, target.stated_on(scope)))
 
 
 class _Function:
@@ -104,6 +104,10 @@ class _Function:
 
     def add_count(self, values: Container[int], low: int, high: int, penalty: Penalty) -> None:
         self.add_sum(self.members(itertools.repeat(values)), low, high, penalty)
+
+    def add_nothing(self) -> None:
+        """A function that costs nothing is still on a party's card, or its absence would tell."""
+        self.target.add_table((), lambda: np.zeros((), np.int64))
 
     def has_one_numbering(self) -> bool:
         """Whether its variables are distinct, and a position stands for one value in all."""
@@ -189,7 +193,9 @@ def _all_different(function: _Function) -> None:
 
 def _hard_cardinality(function: _Function) -> None:
     names = function.names()
-    for position, low, high in function.integers("bounds", 3):
+    if not (rows := function.integers("bounds", 3)):
+        function.add_nothing()
+    for position, low, high in rows:
         counted = _name_at(position, names)
         function.add_sum(
             [[int(name == counted) for name in own] for own in names], low, high, flat()
@@ -204,6 +210,8 @@ def _cardinality(function: _Function) -> None:
     if function.kind == "sgcc" and metric == "var" and cost < math.inf:
         function.target.add(changes_to_fit(function.scope, bounds, cost))
         return
+    if not rows:
+        function.add_nothing()
     for row in rows:
         penalty = (
             _weighted(*map(function.given.cost, row[3:])) if row[3:] else _penalty(metric, cost)

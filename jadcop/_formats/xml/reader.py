@@ -21,6 +21,7 @@ from jadcop._formats.common.files import TextFile
 from jadcop._formats.common.messages import Place, ignored, near_miss, quoted, unused, warn
 from jadcop._formats.common.numbers import exact_array, integer, number
 from jadcop._formats.expressions import Work
+from jadcop._formats.globals.statements import PartNames
 from jadcop._formats.globals.target import Target
 from jadcop._formats.xml import tree
 from jadcop._formats.xml.formulas import Formula
@@ -199,21 +200,25 @@ class _Reader:
         parameters = element.child("parameters")
         arguments = written if parameters is None else re.findall(r"[^\s\[\]]+", parameters.text)
         definition = definitions.get(reference)
-        target = Target(self._builder, element.place, element.get("name") or None, owner)
+        name = self._notes.part_names.of(element.get("name")) or None
+        target = Target(self._builder, element.place, name, owner)
         if isinstance(definition, Relation):
             domains = tuple(self._domains[name] for name in written)
             definition.use(domains)
             for side in range(definition.sides):
                 if definition.sides > 1:
                     owner = self._builder.problem.variables[scope[side]].agent
+                    name = self._notes.part_names.of(element.get("name"), side) or None
                 table = functools.partial(definition.table, domains, side)
-                self._builder.add_cost(element.place, scope, table, owner, target.name)
+                self._builder.add_cost(element.place, scope, table, owner, name)
         elif definition is not None:
+            if not set(written) <= set(arguments):
+                target = target.stated_on(scope)
             self._add_formula(target, definition, arguments, written)
         elif reference.lower() == "global:alldifferent":
-            self._add_all_different(target, arguments or written, written)
+            self._add_all_different(target.stated_on(scope), arguments or written, written)
         elif reference.lower() == "global:weightedsum":
-            add_weighted_sum(target, parameters, self._domains, self._scope)
+            add_weighted_sum(target.stated_on(scope), parameters, self._domains, self._scope)
         elif reference.lower().startswith("global:"):
             raise InputError(f"the global constraint {quoted(reference)} is not supported")
         else:
@@ -261,6 +266,7 @@ class _Notes:
         self._sections: dict[str, Any] = {}
         self._labelled: dict[str, Domain] = {}
         self.bound: float | None = None
+        self.part_names = PartNames()
         if element is None:
             return
         with Place(element.place):
@@ -272,6 +278,7 @@ class _Notes:
                 raise InputError("expected an object of objects")
             if "bound" in self._sections:
                 self.bound = number(str(self._sections["bound"]))
+            self.part_names.add_notes(self._sections.get("rules", []))
 
     def name(self, section: str, written: str) -> str:
         return str(self._sections.get(section, {}).get(written, written))

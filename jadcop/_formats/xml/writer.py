@@ -7,6 +7,7 @@ import json
 import math
 import re
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -17,15 +18,17 @@ from jadcop._formats.common.domains import as_range
 from jadcop._formats.common.messages import some, warn
 from jadcop._formats.common.numbers import plain
 from jadcop._formats.common.tables import bound_matters, sparse, without_constants
+from jadcop._formats.globals.statements import counters_in, flattened, notes_on, side_label
 from jadcop._formats.json_fields import spell_values
 from jadcop._model.problem import Cost, Problem
 
 # A scope and its two sides, in the scope's order. A missing side costs nothing.
-_Pair = tuple[tuple[str, ...], list[np.ndarray | None]]
+_Pair = tuple[tuple[str, ...], list[Cost | None]]
 
 
 def write(problem: Problem) -> str:
     """XDisCSP for a problem that is wholly in its terms, and XCSP for any other."""
+    problem = flattened(problem)
     pairs, others = _pair_up(problem)
     two_sided = all(side is not None for _, sides in pairs for side in sides)
     if pairs and two_sided and not others and not _beyond_xdiscsp(problem, pairs, others):
@@ -34,10 +37,12 @@ def write(problem: Problem) -> str:
 
 
 def write_xcsp(problem: Problem) -> str:
+    problem = flattened(problem)
     return _Writer(problem, xdiscsp=False).text([], list(without_constants(problem)))
 
 
 def write_xdiscsp(problem: Problem) -> str:
+    problem = flattened(problem)
     pairs, others = _pair_up(problem)
     if features := _beyond_xdiscsp(problem, pairs, others):
         warn(f"XDisCSP has no {', '.join(features)}; jadcop reads the file, other tools may not")
@@ -51,7 +56,9 @@ def _pair_up(problem: Problem) -> tuple[list[_Pair], list[Cost]]:
     waiting: dict[tuple[str, str], list[_Pair]] = collections.defaultdict(list)
     for cost in without_constants(problem):
         agents = [problem.variables[name].agent for name in cost.scope]
-        if len(agents) != 2 or agents[0] == agents[1] or cost.owner not in agents:
+        is_one_side = len(agents) == 2 and agents[0] != agents[1] and cost.owner in agents
+        # The other side, though it costs nothing, would put a counter on that agent's card.
+        if not is_one_side or counters_in(cost):
             others.append(cost)
             continue
         own, other = cost.scope if cost.owner == agents[0] else cost.scope[::-1]
@@ -61,7 +68,8 @@ def _pair_up(problem: Problem) -> tuple[list[_Pair], list[Cost]]:
             scope, sides = cost.scope, [None, None]
             pairs.append((scope, sides))
             waiting[other, own].append((scope, sides))
-        sides[scope.index(own)] = cost.table if scope == cost.scope else cost.table.T
+        table = cost.table if scope == cost.scope else cost.table.T
+        sides[scope.index(own)] = replace(cost, scope=scope, table=table)
     return pairs, others
 
 
@@ -97,6 +105,7 @@ class _Writer:
         self._add_variables()
         self._add_costs(pairs, others)
         self._note_names()
+        self._note_rules(pairs, others)
         ElementTree.indent(self._root)
         lines = ['<?xml version="1.0" encoding="UTF-8"?>']
         if self._notes:
@@ -209,11 +218,9 @@ class _Writer:
             tuples += [f"{_spell(entry)}:{first}", *rest]
         return _spell(default), tuples
 
-    def _two_sided(
-        self, scope: Sequence[str], sides: list[np.ndarray | None]
-    ) -> tuple[str, list[str]]:
+    def _two_sided(self, scope: Sequence[str], sides: list[Cost | None]) -> tuple[str, list[str]]:
         nothing = np.zeros([len(self._values[name]) for name in scope], np.int64)
-        return self._in_full(scope, [nothing if side is None else side for side in sides])
+        return self._in_full(scope, [nothing if side is None else side.table for side in sides])
 
     def _in_full(self, scope: Sequence[str], sides: list[np.ndarray]) -> tuple[str, list[str]]:
         """Every tuple with its own costs, as XDisCSP files have them."""
@@ -223,6 +230,17 @@ class _Writer:
             for index, entries in zip(np.ndindex(sides[0].shape), costs, strict=True)
         ]
         return "infinity" if self._problem.objective == "min" else "-infinity", tuples
+
+    def _note_rules(self, pairs: list[_Pair], others: list[Cost]) -> None:
+        labelled = {
+            side_label(f"C{number}", side): cost
+            for number, (_, sides) in enumerate(pairs)
+            for side, cost in enumerate(sides)
+            if cost is not None
+        }
+        labelled |= {f"C{number}": cost for number, cost in enumerate(others, len(pairs))}
+        if notes := notes_on(labelled):
+            self._notes["rules"] = notes
 
     def _note_names(self) -> None:
         for section, names in (("variables", self._names), ("agents", self._agents)):

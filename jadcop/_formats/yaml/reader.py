@@ -10,6 +10,7 @@ from jadcop._errors import InputError
 from jadcop._formats.common.builder import Builder
 from jadcop._formats.common.files import TextFile
 from jadcop._formats.common.messages import Place, quoted, unused, warn
+from jadcop._formats.globals.statements import PartNames
 from jadcop._formats.yaml import slips, tree
 from jadcop._formats.yaml import values as yaml_values
 from jadcop._formats.yaml.functions import Functions
@@ -57,6 +58,7 @@ class _Reader:
         self._hosts = dict(self._hinted_hosts())
         self._distributed = self._distribution()
         self._builder.declared_agents = set(self._agents)
+        self._part_names = self._noted_rules()
 
     def read(self, allow_code: bool) -> Problem:
         variables, externals, constraints = (
@@ -188,6 +190,17 @@ class _Reader:
                             raise InputError(f"{quoted(name)} is hosted by {quoted(host)} too")
         return hosts
 
+    def _noted_rules(self) -> PartNames:
+        names = PartNames()
+        for note in (note for node in self._sections["jadcop_rules"] for note in node.items()):
+            with Place(f"{note.place}: jadcop_rules"):
+                lists = {
+                    key: [item.text("a name") for item in node.items()]
+                    for key, node in note.fields("a rule").items()
+                }
+                names.add_notes([lists])
+        return names
+
     def _host(self, name: str, fields: dict[str, Node], key: str) -> str | None:
         """A distribution overrules the problem's own files, and they overrule a hint."""
         named = fields[key].text(key) if key in fields else None
@@ -247,7 +260,7 @@ class _Reader:
             table = yaml_values.extensional(fields, names, domains, fixed)
         else:
             raise InputError(f"its type must be intention or extensional, not {quoted(kind)}")
-        self._builder.add_cost(place, scope, table, owner, name)
+        self._builder.add_cost(place, scope, table, owner, self._part_names.of(name))
 
 
 def _required(fields: dict[str, Node], key: str) -> Node:

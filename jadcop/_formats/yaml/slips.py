@@ -15,7 +15,7 @@ from jadcop._formats.yaml.values import typed
 
 TOP = (
     *("name", "objective", "bound", "domains", "variables", "external_variables", "constraints"),
-    *("agents", "distribution_hints", "distribution"),
+    *("agents", "distribution_hints", "distribution", "jadcop_rules"),
 )
 VARIABLE = ("domain", "agent", "cost_function", "initial_value", "noise_level")
 CONSTRAINT = ("type", "owner", "function", "source", "variables", "values", "default")

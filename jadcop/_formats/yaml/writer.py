@@ -12,6 +12,7 @@ from jadcop._errors import InputError
 from jadcop._formats.common.domains import RANGE, as_range
 from jadcop._formats.common.messages import warn
 from jadcop._formats.common.tables import bound_matters, sparse, without_constants
+from jadcop._formats.globals.statements import flattened, notes_on
 from jadcop._formats.yaml.tree import tidied
 from jadcop._formats.yaml.values import typed
 from jadcop._model.problem import Cost, Problem
@@ -36,6 +37,7 @@ _Dumper.add_representer(tuple, _Dumper.represent_row)
 
 
 def write(problem: Problem) -> str:
+    problem = flattened(problem)
     document: dict[str, Any] = {"name": str(problem.name), "objective": problem.objective}
     if problem.bound is not None:
         whole = isinstance(problem.bound, int)
@@ -56,10 +58,13 @@ def write(problem: Problem) -> str:
         variables[name] = {"domain": domain, "agent": variable.agent}
     document["domains"] = domains
     document["variables"] = variables
+    costs = {f"c{number}": cost for number, cost in enumerate(without_constants(problem), 1)}
     document["constraints"] = {
-        f"c{number}": _constraint(cost, [labels[name] for name in cost.scope])
-        for number, cost in enumerate(without_constants(problem), 1)
+        label: _constraint(cost, [labels[name] for name in cost.scope])
+        for label, cost in costs.items()
     }
+    if notes := notes_on(costs):
+        document["jadcop_rules"] = notes
     # pyDcop's releases take agents only as a map.
     document["agents"] = {agent: {} for agent in problem.agents}
     try:
