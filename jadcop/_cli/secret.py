@@ -17,13 +17,12 @@ from jadcop._errors import InputError, JadcopWarning, LimitError, engine_errors
 from jadcop._formats.common.files import check_destination, extension, write_atomically
 from jadcop._formats.common.messages import Place, some
 from jadcop._model.options import options_from, whole_number
-from jadcop._model.problem import parts_of
 from jadcop._model.result import json_value
-from jadcop._model.spelling import nearest
 from jadcop._progress import Progress
 from jadcop._secret.agreement import Agreement
-from jadcop._secret.cards import Card, Range, agent_name, parse_address, read_card
-from jadcop._secret.holdings import Holding, declared_range, holding_of, whole_tables
+from jadcop._secret.announcing import card_for, holding_for
+from jadcop._secret.cards import Card, agent_name, parse_address, read_card
+from jadcop._secret.holdings import Holding, declared_range
 from jadcop._secret.party import Answer, check_extra, take_part
 
 if TYPE_CHECKING:
@@ -60,7 +59,9 @@ def announce(
     check_destination(card_file)
     if files:
         declared = declared_range(_number(max_cost), whole_number("--decimals", decimals, 0))
-        card = _holding(files, reading, agent_name(agent), declared).card
+        name, problem = agent_name(agent), jadcop.load(files, **reading)
+        with Place(files[0]):
+            card = card_for(files[0], problem, name, declared)
     elif place is None:
         raise InputError("give your problem file; or --address, to be a helper that only serves")
     else:
@@ -75,7 +76,8 @@ def announce(
     card = replace(card, address=place, certificate=certificate_in(key_file))
     write_atomically(card_file, card.as_text().encode())
     key = "keep it to yourself" if is_new else "kept as it was"
-    print_text(f"{card_file}: give it to every other party\n{key_file}: {key}")
+    print_text(f"{card_file}: give it to every other party; its fingerprint is {card.fingerprint}")
+    print_text(f"{key_file}: {key}")
 
 
 def agent(
@@ -92,6 +94,12 @@ def agent(
     via: Annotated[
         list[str] | None, Flag("NAME=HOST:PORT", "Reach a server through a tunnel's address.")
     ] = None,
+    listen: Annotated[
+        str | None, Flag("HOST:PORT", "As a server, listen here and not on your card's address.")
+    ] = None,
+    check: Annotated[
+        bool, Flag(None, "Show the cards' fingerprints and the plan, and stop.", ("--check",))
+    ] = False,
     progress: ShowProgress = None,
 ) -> None:
     """Be one party of a secret solve, and learn your own variables' values.
@@ -106,9 +114,7 @@ def agent(
         if not seconds >= 1:
             raise InputError(f"{flag} must be at least 1 second, not {seconds:g}")
     options = options_from({"time_limit": time_limit, "memory_limit": memory_limit, "jit": False})
-    # A shell's *.card beside a card that is named gives that one twice.
-    read = (read_card(own) for own in files if extension(own) == ".card")
-    cards = list({card.as_text(): card for card in read}.values())
+    cards = _cards([file for file in files if extension(file) == ".card"])
     certificate = certificate_in(key)
     card = next((own for own in cards if own.certificate == certificate), None)
     if card is None:
@@ -120,10 +126,17 @@ def agent(
         me = agreed.cards.index(card)
         if refusal := agreed.refusal(me in agreed.servers, options.hardware.memory, watch):
             raise LimitError(refusal)
-        settings = Settings(key, wait, silence, complain, _detours(via or [], agreed))
+        detours, local = _detours(via or [], agreed), _local_address(listen, card)
+        _warn_of_lookalikes(agreed, me)
         complain(_forecast(agreed))
+        if check:
+            _print_fingerprints(agreed, as_json)
+            return
+        for each in agreed.cards:
+            complain(f"the card of {each.agent} is {each.fingerprint}")
+        settings = Settings(key, wait, silence, complain, detours, local)
         answer = run_party(agreed, me, take_part(agreed, me, holding), settings, watch)
-    _print(agreed, holding.card, answer, watch.elapsed, as_json)
+    _print(agreed, card, answer, watch.elapsed, as_json)
 
 
 def _number(text: str | None) -> Decimal:
@@ -137,35 +150,48 @@ def _number(text: str | None) -> Decimal:
     raise InputError(f"--max-cost takes a number, not {text!r}")
 
 
-def _holding(files: list[str], reading: Given, agent: str, declared: Range) -> Holding:
-    problem = jadcop.load(files, **reading)
-    with Place(files[0]):
-        if agent not in problem.agents:
+def _cards(files: list[str]) -> list[Card]:
+    """A shell's *.card beside a card that is named gives that one twice."""
+    found: dict[str, tuple[str, Card]] = {}
+    for file, card in zip(files, map(read_card, files), strict=True):
+        first_file, first = found.setdefault(card.agent, (file, card))
+        if first.fingerprint != card.fingerprint:
             raise InputError(
-                f"no variable or table belongs to {agent!r}{nearest(agent, problem.agents)}"
+                f"{first_file} ({first.fingerprint}) and {file} ({card.fingerprint}) are different "
+                f"cards of the same agent, {card.agent}; give only the latest"
             )
-        if others := sorted({own.owner or agent for own in parts_of(problem)} - {agent}):
-            message = f"{files[0]}: the tables of {some(others)} are left to their owners"
-            warnings.warn(message, JadcopWarning, stacklevel=2)
-        return holding_of(problem, agent, list(whole_tables(problem, (agent, None))), declared)
+    return [card for _, card in found.values()]
 
 
 def _announced(files: list[str], reading: Given, card: Card) -> Holding:
-    """Since the card was made, the file's costs may have changed, but nothing that it shows."""
     if card.is_helper and files:
         raise InputError(f"{card.agent} is a helper, and takes only .card files, not {files[0]}")
     if card.is_helper:
         return Holding(card)
     if not files:
         raise InputError(f"give the problem file that {card.agent} announced, before the cards")
-    holding = _holding(files, reading, card.agent, card.range)
-    now = replace(holding.card, address=card.address, certificate=card.certificate)
-    if now.as_text() != card.as_text():
-        raise InputError(
-            f"{files[0]}: its variables or scopes are not those on the card of {card.agent}; "
-            "announce it again, and hand out the new card"
+    problem = jadcop.load(files, **reading)
+    with Place(files[0]):
+        return holding_for(files[0], problem, card)
+
+
+def _local_address(listen: str | None, card: Card) -> Address | None:
+    if listen is not None and card.address is None:
+        raise InputError(f"--listen is for a server, and the card of {card.agent} has no address")
+    with Place("--listen"):
+        return None if listen is None else parse_address(listen, is_dialled=False)
+
+
+def _warn_of_lookalikes(agreed: Agreement, me: int) -> None:
+    """Whether the entries are equal is secret, so equal scopes are all there is to go by."""
+    if alike := agreed.lookalikes(me):
+        scopes = some([", ".join(scope) for scope in alike])
+        others = some(sorted({agent for agents in alike.values() for agent in agents}))
+        message = (
+            f"your tables on {scopes} have no owner, like some of {others} on the same variables. "
+            "Equal ones count once; for each to count, give it an owner and announce again"
         )
-    return holding
+        warnings.warn(message, JadcopWarning, stacklevel=2)
 
 
 def _detours(given: list[str], agreed: Agreement) -> dict[str, Address]:
@@ -185,6 +211,14 @@ def _forecast(agreed: Agreement) -> str:
         f"the servers are {', '.join(servers)}; the plan has {metrics.network_rounds:,} rounds "
         f"and sends {sent} in all, and each server holds up to {held}"
     )
+
+
+def _print_fingerprints(agreed: Agreement, as_json: bool) -> None:
+    fingerprints = {card.agent: card.fingerprint for card in agreed.cards}
+    if as_json:
+        print_json({"fingerprints": fingerprints, "metrics": agreed.metrics.to_dict()})
+    else:
+        print_text(display.text_table(list(fingerprints.items())))
 
 
 def _print(agreed: Agreement, card: Card, answer: Answer, seconds: float, as_json: bool) -> None:

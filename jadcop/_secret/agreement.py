@@ -32,11 +32,11 @@ from jadcop._errors import InputError
 from jadcop._formats.common.messages import some
 from jadcop._model.result import Metrics
 from jadcop._model.totals import sign_of
-from jadcop._secret.cards import Card
-from jadcop._secret.holdings import Holding, Whole, exactly
+from jadcop._secret.cards import Card, same_values
+from jadcop._secret.holdings import Holding, exactly
 
 # It changes whenever the same cards would lead to other messages.
-PROTOCOL = 1
+PROTOCOL = 2
 
 
 class Agreement:
@@ -93,6 +93,18 @@ class Agreement:
             network_bytes=shares.SERVERS * (sent + shares.KEY_BYTES) + 2 * given,
         )
 
+    def lookalikes(self, party: int) -> dict[tuple[str, ...], list[str]]:
+        """The scopes of its tables that may count once with another's, and who has such a table."""
+        holders = defaultdict(list)
+        for card in (card for card in self.cards if card is not self.cards[party]):
+            for scope in {frozenset(table.scope) for table in card.tables if not table.is_private}:
+                holders[scope].append(card.agent)
+        return {
+            table.scope: holders[frozenset(table.scope)]
+            for table in self.cards[party].tables
+            if not table.is_private and frozenset(table.scope) in holders
+        }
+
     def refusal(self, servers_here: int, memory: int, watch: Watch) -> str | None:
         """Why a process that runs so many of the servers must not start."""
         metrics, time = self.metrics, display.format_seconds(self.seconds)
@@ -125,12 +137,14 @@ class Agreement:
         """In the clear: each table and its fingerprint, then the limit on the total."""
         card, parts, seen = self.cards[party], [], Counter[bytes]()
         for at, table in zip(self._tables(party), holding.tables, strict=True):
-            own, table = self._declared[at], self._aligned(table, self._declared[at].scope, card)
-            units = table.units.ravel().astype(np.int64 if own.top < 2**62 else object)
+            declared = self._declared[at]
+            table = table.aligned(declared.scope, card.domains, self.domains)
+            units = table.units.ravel().astype(np.int64 if declared.top < 2**62 else object)
             units = units * (self._sign * self._scale(card))
-            parts.append(planes.as_bytes(units + own.zero, table.is_forbidden.ravel(), own.top))
+            is_forbidden = table.is_forbidden
+            parts.append(planes.as_bytes(units + declared.zero, is_forbidden.ravel(), declared.top))
             if not card.tables[at - self._first[party]].is_private:
-                parts.append(_fingerprint(own.scope, units, table.is_forbidden, seen))
+                parts.append(_fingerprint(declared.scope, units, is_forbidden, seen))
         limit = np.array([self._limit(holding.bound)], object)
         return np.concatenate([*parts, planes.as_bytes(limit, False, self.circuit.top)], axis=None)
 
@@ -186,15 +200,6 @@ class Agreement:
         units = math.ceil(self._sign * exactly(bound) * 10**self._decimals)
         return min(max(units + sum(own.zero for own in self._declared), 0), self.circuit.top)
 
-    def _aligned(self, table: Whole, scope: Sequence[str], card: Card) -> Whole:
-        """With each variable's values in the order of the agent that controls it."""
-        for axis, name in enumerate(scope):
-            if card.domains[name] != self.domains[name]:
-                place = dict(zip(card.domains[name], itertools.count()))
-                taken = [place[value] for value in self.domains[name]]
-                table = Whole(*(own.take(taken, axis) for own in table))
-        return table
-
 
 def _fingerprint(
     scope: Sequence[str], units: np.ndarray, is_forbidden: np.ndarray, seen: Counter[bytes]
@@ -249,8 +254,7 @@ def _domains(cards: Sequence[Card]) -> dict[str, Sequence[Hashable]]:
                 raise InputError(
                     f"{card.agent} has a table on {name!r}, which no card controls; is one missing?"
                 )
-            agreed = controller[name].domains[name]
-            if values != agreed and (len(values) != len(agreed) or set(values) != set(agreed)):
+            if not same_values(values, controller[name].domains[name]):
                 raise InputError(
                     f"the cards disagree: {card.agent} and {controller[name].agent} "
                     f"list different values for {name!r}"

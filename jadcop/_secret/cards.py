@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import binascii
+import hashlib
 import ipaddress
 import json
 import re
@@ -28,6 +29,8 @@ from jadcop._model.parts import domain_of
 
 FORMAT, VERSION = "jadcop-card", 1
 MOST_DECIMALS = 60
+# 80 bits: too many to forge a card that matches, and few enough to read out.
+_FINGERPRINT_DIGITS = 20
 _KEYS = "format version agent address objective max_cost decimals variables tables certificate"
 _COST = re.compile(r"(\d{1,320})(?:\.(\d{1,60}))?")
 
@@ -77,6 +80,12 @@ class Card:
     @property
     def is_helper(self) -> bool:
         return self.objective is None
+
+    @property
+    def fingerprint(self) -> str:
+        """Of all that it says, for two people to compare."""
+        digits = hashlib.sha256(self.as_text().encode()).hexdigest()
+        return "-".join(digits[at : at + 4] for at in range(0, _FINGERPRINT_DIGITS, 4))
 
     def as_text(self) -> str:
         """The same for cards that say the same, however their files were saved."""
@@ -150,13 +159,19 @@ def card_from(text: str) -> Card:
     )
 
 
+def same_values(one: Sequence[Hashable], other: Sequence[Hashable]) -> bool:
+    """In any order."""
+    return one == other or (len(one) == len(other) and set(one) == set(other))
+
+
 def agent_name(name: str) -> str:
     if not name or not name.isprintable():
         raise InputError(f"an agent's name must be printable text, not {quoted(name)}")
     return name
 
 
-def parse_address(text: str) -> Address:
+def parse_address(text: str, is_dialled: bool = True) -> Address:
+    """One that is only listened on may stand for all of a machine's, as 0.0.0.0 does."""
     match = re.fullmatch(
         r"(?:\[([\w:.%]+)\]|([\w-]{1,63}(?:\.[\w-]{1,63})*\.?)):(\d{1,5})", text[:300], re.A
     )
@@ -167,8 +182,11 @@ def parse_address(text: str) -> Address:
         is_everywhere = ipaddress.ip_address(host).is_unspecified
     except ValueError:
         is_everywhere = not host.strip("0.")
-    if is_everywhere:
-        raise InputError(f"{host} is no one machine; give the address that the others will dial")
+    if is_everywhere and is_dialled:
+        raise InputError(
+            f"{host} is no one machine; give the address that the others will dial, "
+            "and this one to jadcop agent --listen"
+        )
     return Address(host, int(match[3]))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -12,15 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jadcop._errors import InputError, LimitError
+from jadcop._errors import InputError
 from jadcop._model.parts import Cost
-from jadcop._model.problem import Problem, hidden_of, parts_of
-from jadcop._model.rule_tables import as_one_table
-from jadcop._model.rules import Rule, title_of
-from jadcop._model.totals import linked, sign_of
+from jadcop._model.problem import Problem
 from jadcop._secret.cards import MOST_DECIMALS, Card, Listed, Range
 
-_MOST_RULE_ENTRIES = 2**20
+Domains = Mapping[str, Sequence[Hashable]]
 # A float stands for a decimal that is within one of so many parts of it, or this near in units.
 _FLOAT_STEPS, _PLACE_ERROR = 2**51, 1e-9
 
@@ -35,6 +32,16 @@ class Whole(NamedTuple):
     def largest(self) -> int:
         return int(abs(self.units.ravel()).max())
 
+    def aligned(self, scope: Sequence[str], given: Domains, wanted: Domains) -> Whole:
+        """With each variable's values in another order."""
+        table = self
+        for axis, name in enumerate(scope):
+            if given[name] != wanted[name]:
+                place = {value: at for at, value in enumerate(given[name])}
+                taken = [place[value] for value in wanted[name]]
+                table = Whole(*(array.take(taken, axis) for array in table))
+        return table
+
 
 @dataclass(frozen=True)
 class Holding:
@@ -45,43 +52,21 @@ class Holding:
     bound: float | None = None
 
 
-def holding_of(problem: Problem, agent: str, costs: Sequence[Cost], declared: Range) -> Holding:
-    controlled = tuple(name for name, own in problem.variables.items() if own.agent == agent)
+def holding_of(
+    problem: Problem,
+    agent: str,
+    costs: Sequence[Cost],
+    declared: Range,
+    counters: Container[str] = (),
+) -> Holding:
+    """`counters` are the variables that joining the costs has done away with."""
+    variables = problem.variables.values()
+    controlled = [x.name for x in variables if x.agent == agent and x.name not in counters]
     named = {*controlled, *(name for cost in costs for name in cost.scope)}
-    domains: Mapping[str, Sequence[Hashable]] = {
-        name: problem.variables[name].values for name in sorted(named)
-    }
+    domains = {name: problem.variables[name].values for name in sorted(named)}
     listed = tuple(Listed(cost.scope, cost.owner is not None) for cost in costs)
     card = Card(agent, problem.objective, declared, domains, tuple(sorted(controlled)), listed)
     return Holding(card, [_within(cost, declared) for cost in costs], problem.bound)
-
-
-def whole_tables(problem: Problem, owners: Sequence[str | None] | None = None) -> Iterator[Cost]:
-    """Those of some owners, or all. A rule is one table, since a chain would show weights."""
-    parts, hidden = parts_of(problem), hidden_of(problem)
-    for group in linked([own.scope for own in parts], hidden):
-        first = parts[group[0]]
-        if owners is not None and first.owner not in owners:
-            continue
-        named = dict.fromkeys(name for at in group for name in parts[at].scope)
-        if isinstance(first, Cost) and hidden.keys().isdisjoint(named):
-            yield first
-            continue
-        scope = tuple(sorted(named.keys() - hidden.keys()))
-        shape = [len(problem.variables[name].values) for name in scope]
-        if math.prod(shape) > _MOST_RULE_ENTRIES:
-            kind = first.kind if isinstance(first, Rule) else "global"
-            raise LimitError(
-                f"{title_of(kind, scope, first.name)} has more than {_MOST_RULE_ENTRIES:,} "
-                "combinations of values. It must be one table to stay secret, since a chain of "
-                "tables would show its weights; split it, or give it fewer variables"
-            )
-        if isinstance(first, Rule):
-            scope, table = first.scope, as_one_table(first, sign_of(problem.objective))
-        else:
-            links = [own for at in group if isinstance(own := parts[at], Cost)]
-            table = _joined(links, dict(zip(scope, shape, strict=True)))
-        yield Cost(scope, table, first.owner, first.name)
 
 
 def declared_range(max_cost: object, decimals: int) -> Range:
@@ -145,18 +130,6 @@ def _in_units(table: np.ndarray, decimals: int, tolerance: float) -> Whole | Non
     if np.any((error > tolerance) & (error * _FLOAT_STEPS > abs(scaled))):
         return None
     return Whole(units.reshape(table.shape), is_forbidden.reshape(table.shape))
-
-
-def _joined(links: Sequence[Cost], sizes: Mapping[str, int]) -> np.ndarray:
-    """The sum of a chain's tables. Each hidden state follows from the values before it."""
-    index = dict(zip(sizes, np.indices(tuple(sizes.values()), sparse=True), strict=True))
-    total = np.zeros(tuple(sizes.values()), object)
-    for link in links:
-        for name in (name for name in link.scope if name not in index):
-            states = np.argmin(abs(link.table), axis=link.scope.index(name))
-            index[name] = states[tuple(index[other] for other in link.scope if other != name)]
-        total += np.asarray(link.table[tuple(index[name] for name in link.scope)], object)
-    return total
 
 
 def _title(cost: Cost) -> str:

@@ -2,13 +2,15 @@
 
 Every party has a link to each server. Of two servers, the later dials the earlier. A server says
 "go" once all its peers have shown the same cards and plan, and nobody sends a share before all
-three have said so.
+three have said so. At the end, each party tells the servers that it has its answer. A server that
+has heard that from all says "done", and no party succeeds without that word.
 """
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
+import errno
 import socket
 import ssl
 from collections.abc import Callable, Coroutine, Mapping
@@ -19,42 +21,39 @@ from einsum_plans._backend import OutOfTime, Watch
 from jadcop._errors import JadcopError, LimitError
 from jadcop._secret.agreement import Agreement
 from jadcop._secret.cards import Address
+from jadcop._secret.faults import Cause, Fault, Reported, differences, reason_of
 from jadcop._secret.keys import tls_context
-from jadcop._secret.links import Cause, Fault, Link
+from jadcop._secret.links import Link
 from jadcop._secret.party import Answer, Exchange, Steps
 
 _TICK_SECONDS = 0.25
 _REDIAL_SECONDS = 0.1
 _HANDSHAKE_SECONDS = 10.0
+# Parties start at different times, so a failure to dial is news only after this long.
+_PATIENCE_SECONDS = 10
 # After a fault, latecomers are awaited for so long, to be told; and the news gets so long to leave.
 _TELLING_SECONDS, _LEAVING_SECONDS = 3.0, 0.3
 _BUFFER_BYTES = 1 << 22
 _GO = b"\1"
-_SAYINGS = {
-    Cause.GONE: "{party} has stopped, or its link broke",
-    Cause.SILENT: "{party} has fallen silent",
-    Cause.ABSENT: "{party} did not come",
-    Cause.OTHER_CARDS: "the cards disagree: {party} and {witness} hold different ones",
-    Cause.OTHER_PLAN: "{party} and {witness} made different plans; both need the same jadcop",
-    Cause.WRONG_KEY: "the server at the address of {party} lacks the key that its card names",
-    Cause.REFUSING: "{party} hung up on {witness}: it has stopped, or holds no card with that key",
-    Cause.OFF_PLAN: "{party} sent something that the plan does not have",
-    Cause.OUT_OF_TIME: "the time limit of {party} has passed",
-}
 
 
 @dataclass(frozen=True)
 class Settings:
-    """Seconds to `wait` for the others and to bear `silence`, and other addresses to dial."""
+    """Seconds to `wait` for the others and to bear `silence`.
+
+    `via` has addresses to dial, and `listen` one to listen on, in place of those on the cards.
+    """
 
     key: Path
     wait: float
     silence: float
     say: Callable[[str], None]
     via: Mapping[str, Address] = field(default_factory=dict)
+    listen: Address | None = None
 
 
 def run_party(agreed: Agreement, me: int, steps: Steps, settings: Settings, watch: Watch) -> Answer:
+    """It returns only if every party has its answer."""
     return asyncio.run(_Party(agreed, me, settings, watch).run(steps))
 
 
@@ -62,6 +61,7 @@ class _Party:
     def __init__(self, agreed: Agreement, me: int, settings: Settings, watch: Watch):
         self._cards, self._me, self._settings, self._watch = agreed.cards, me, settings, watch
         self._agreed, self._digests = agreed, agreed.digests()
+        self._longest = agreed.metrics.network_bytes or 0
         servers, everyone = agreed.servers, range(len(agreed.cards))
         self._dialled = servers[: servers.index(me)] if me in servers else servers
         callers = {*everyone} - {me, *self._dialled} if me in servers else set()
@@ -72,16 +72,19 @@ class _Party:
         self._listening: list[asyncio.Task] = []
         self._strangers: set[str] = set()
         self._gathered = asyncio.Event()
+        # For each server that has yet to be reached, what the last try came to.
+        self._unreached = dict.fromkeys(self._dialled, "it does not answer")
+        self._answer: Answer = None
 
     async def run(self, steps: Steps) -> Answer:
         self._failure: asyncio.Future[BaseException] = asyncio.Future()
         try:
             self._gather()
             work = self._start(self._work(steps))
-            await self._until(work)
+            await asyncio.wait([work, self._failure], return_when=asyncio.FIRST_COMPLETED)
             if work.done() and not work.exception():
                 await self._leave()
-                return work.result()
+                return self._answer
             work.cancel()
             raise await self._told(await self._failure)
         finally:
@@ -89,10 +92,6 @@ class _Party:
                 task.cancel()
             for link in self._links.values():
                 link.close()
-
-    async def _until(self, end: asyncio.Future) -> None:
-        """Or until something fails."""
-        await asyncio.wait([end, self._failure], return_when=asyncio.FIRST_COMPLETED)
 
     def _gather(self) -> None:
         key = self._settings.key
@@ -104,7 +103,7 @@ class _Party:
             self._start(self._dial(peer, context))
         self._start(self._keep_watch())
 
-    async def _work(self, steps: Steps) -> Answer:
+    async def _work(self, steps: Steps) -> None:
         await self._gathered.wait()
         if self._failure.done():
             raise self._failure.result()
@@ -119,50 +118,81 @@ class _Party:
                 self._watch.tick(sum(map(len, exchange.sends.values())))
                 exchange = steps.send(await self._exchange(exchange))
         except StopIteration as end:
-            return end.value
+            self._answer = end.value
+        await self._all_answered()
 
     async def _exchange(self, exchange: Exchange) -> dict[int, bytes]:
         for peer, message in exchange.sends.items():
             self._links[peer].send(message)
-        for peer, length in exchange.expects.items():
-            self._links[peer].expect(length)
-        return {peer: await self._links[peer].receive() for peer in exchange.expects}
+        expected = exchange.expects.items()
+        return {peer: await self._links[peer].receive(length) for peer, length in expected}
+
+    async def _all_answered(self) -> None:
+        """Until a peer says that all have their answers, or as a server until each has said so."""
+
+        async def heard_from_each() -> None:
+            for link in self._links.values():
+                await link.has_answer.wait()
+
+        for link in self._links.values():
+            link.confirm_answer()
+        signs = [self._start(link.is_done.wait()) for link in self._links.values()]
+        if self._me in self._agreed.servers:
+            signs.append(self._start(heard_from_each()))
+        await asyncio.wait(signs, return_when=asyncio.FIRST_COMPLETED)
 
     async def _leave(self) -> None:
         """Closing a socket with unread data could lose what was sent, so both ends finish first."""
         for link in self._links.values():
             link.finish()
-        await self._until(asyncio.gather(*self._listening, return_exceptions=True))
+        await asyncio.wait(self._listening, timeout=_TELLING_SECONDS)
         flushing = [self._start(link.flushed()) for link in self._links.values()]
         await asyncio.wait(flushing, timeout=_TELLING_SECONDS)
 
     async def _told(self, error: BaseException) -> BaseException:
         """Tell the others of a fault, and put it in words."""
+        me = self._cards[self._me].agent
         if isinstance(error, OutOfTime):
-            error = Fault(Cause.OUT_OF_TIME, self._me)
+            error = Fault(Cause.OUT_OF_TIME, me)
         if not isinstance(error, Fault):
             return error
-        names = (
-            self._names(self._missing)
-            if error.cause == Cause.ABSENT and error.witness is None
-            else ""
-        )
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._gathered.wait(), 0 if names else _TELLING_SECONDS)
+        is_reported = isinstance(error, Reported)
+        if is_reported or error.cause != Cause.ABSENT:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._gathered.wait(), _TELLING_SECONDS)
+        saying = error.saying(me)
         for link in self._links.values():
-            link.finish(error)
+            link.report(error.cause, saying)
         await asyncio.sleep(_LEAVING_SECONDS)
-        witness = self._cards[self._me if error.witness is None else error.witness].agent
-        party = names or self._cards[error.party].agent
-        saying = _SAYINGS[error.cause].format(party=party, witness=witness)
-        if error.witness is not None:
-            saying += f", says {witness}"
+        if is_reported:
+            saying += f", says {error.party}"
         elif error.cause == Cause.ABSENT:
             saying += f" within {self._settings.wait:g} s; --wait allows longer"
         elif error.cause == Cause.SILENT:
             saying += f" for {self._settings.silence:g} s"
         is_time = error.cause in (Cause.SILENT, Cause.ABSENT, Cause.OUT_OF_TIME)
-        return (LimitError if is_time else JadcopError)(saying)
+        return (LimitError if is_time else JadcopError)("; ".join([saying, *self._findings()]))
+
+    def _findings(self) -> list[str]:
+        """What this party's user needs to know after a fault, and the others must not hear."""
+        findings = [self._dialling(peer) for peer in self._unreached]
+        if self._strangers and self._missing - self._unreached.keys():
+            findings.append("a caller was dropped; if that was a party, its card here is another")
+        if self._answer:
+            # Others may have heard "done" just before the fault, and will act on their values.
+            domains = self._agreed.domains
+            values = ", ".join(f"{name} = {domains[name][at]}" for name, at in self._answer.items())
+            findings.append(f"your answer came ({values}), but not every party's is confirmed")
+        return findings
+
+    def _dialling(self, peer: int) -> str:
+        name, address = self._cards[peer].agent, self._address_of(peer)
+        return f"cannot reach {name} at {address}: {self._unreached[peer]}"
+
+    def _address_of(self, peer: int) -> Address:
+        address = self._settings.via.get(self._cards[peer].agent) or self._cards[peer].address
+        assert address is not None
+        return address
 
     async def _keep_watch(self) -> None:
         """Ticks are counted, not the clock, so that this party's own work is nobody's silence."""
@@ -172,23 +202,30 @@ class _Party:
                 self._settings.say(f"waiting for {self._names(said := set(self._missing))}")
             await asyncio.sleep(_TICK_SECONDS)
             ticks += 1
+            if ticks * _TICK_SECONDS == _PATIENCE_SECONDS:
+                for peer in self._unreached:
+                    self._settings.say(f"{self._dialling(peer)}; still trying")
             for link in self._links.values():
                 link.beat()
-                link.quiet += _TICK_SECONDS * link.is_listening
+                if not link.is_done.is_set():
+                    link.quiet += _TICK_SECONDS
                 if link.quiet > self._settings.silence:
                     raise Fault(Cause.SILENT, link.peer)
             if self._missing and ticks * _TICK_SECONDS > self._settings.wait:
-                raise Fault(Cause.ABSENT, min(self._missing))
+                raise Fault(Cause.ABSENT, self._names(self._missing))
             self._watch.tick()
 
     def _listener(self) -> socket.socket:
-        address = self._cards[self._me].address
+        address = self._settings.listen or self._cards[self._me].address
         assert address is not None
         try:
             family, *_, place = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
             listener = socket.create_server(place, family=family, backlog=1024)
         except OSError as error:
-            reason = str(error.strerror).partition(" (while")[0].lower()
+            reason = reason_of(error)
+            is_elsewhere = error.errno == errno.EADDRNOTAVAIL or isinstance(error, socket.gaierror)
+            if is_elsewhere and self._settings.listen is None:
+                reason += "; behind NAT or in a container, pass --listen with a local address"
             raise JadcopError(f"cannot listen on {address}: {reason}") from None
         listener.setblocking(False)
         return listener
@@ -227,9 +264,8 @@ class _Party:
             self._settings.say(f"dropped a connection from {host}, which is no awaited party")
 
     async def _dial(self, peer: int, context: ssl.SSLContext) -> None:
-        card = self._cards[peer]
-        address = self._settings.via.get(card.agent) or card.address
-        assert address is not None
+        card, address = self._cards[peer], self._address_of(peer)
+        other_key = Fault(Cause.WRONG_KEY, card.agent, self._card_here(peer))
         try:
             while True:
                 try:
@@ -239,13 +275,14 @@ class _Party:
                     )
                     break
                 except ssl.SSLCertVerificationError:
-                    raise Fault(Cause.WRONG_KEY, peer) from None
-                except OSError:
+                    raise other_key from None
+                except OSError as error:
+                    self._unreached[peer] = reason_of(error)
                     await asyncio.sleep(_REDIAL_SECONDS)
             if _certificate(writer) != card.certificate:
-                raise Fault(Cause.WRONG_KEY, peer)
+                raise other_key
             if not await self._greet(peer, reader, writer):
-                raise Fault(Cause.REFUSING, peer)
+                raise Fault(Cause.REFUSING, card.agent, self._card_here(self._me))
         except Fault as fault:
             self._fail(fault)
             self._arrive(peer)
@@ -264,16 +301,29 @@ class _Party:
         if theirs is None or peer not in self._missing:
             writer.transport.abort()
             return False
-        self._links[peer] = link = Link(peer, reader, writer)
-        if theirs != cards + plan:
-            cause = Cause.OTHER_PLAN if theirs.startswith(cards) else Cause.OTHER_CARDS
-            self._fail(Fault(cause, peer))
-        self._listening.append(self._start(link.listen(len(self._cards))))
+        link = Link(self._cards[peer].agent, reader, writer, self._longest)
+        if not theirs.startswith(cards):
+            self._fail(Fault(Cause.OTHER_CARDS, link.peer, await self._differences(link)))
+        elif theirs != cards + plan:
+            self._fail(Fault(Cause.OTHER_PLAN, link.peer))
+        self._links[peer] = link
+        self._listening.append(self._start(link.listen()))
         self._arrive(peer)
         return True
 
+    async def _differences(self, link: Link) -> str:
+        mine, theirs = {card.agent: card.fingerprint for card in self._cards}, None
+        with contextlib.suppress(Fault, TimeoutError):
+            theirs = await asyncio.wait_for(link.swap_fingerprints(mine), _TELLING_SECONDS)
+        return differences(self._cards[self._me].agent, mine, link.peer, theirs or mine)
+
+    def _card_here(self, party: int) -> str:
+        card = self._cards[party]
+        return f"the card of {card.agent} is {card.fingerprint} for {self._cards[self._me].agent}"
+
     def _arrive(self, peer: int) -> None:
         self._missing.discard(peer)
+        self._unreached.pop(peer, None)
         if not self._missing:
             self._gathered.set()
 

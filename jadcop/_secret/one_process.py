@@ -10,7 +10,8 @@ from jadcop._model.options import Options
 from jadcop._model.problem import Problem
 from jadcop._secret.agreement import Agreement
 from jadcop._secret.cards import Address, Card
-from jadcop._secret.holdings import Holding, holding_of, range_for, whole_tables
+from jadcop._secret.holdings import Holding, holding_of, range_for
+from jadcop._secret.joining import joined, unbroken_chains
 from jadcop._secret.party import Answer, Exchange, take_part
 
 # It gets the sender, the receiver, the kind and the bytes of each message.
@@ -21,7 +22,8 @@ def parties_for(
     problem: Problem, options: Options, watch: Watch
 ) -> tuple[Agreement, list[Holding]]:
     """The first agent also holds the public tables."""
-    costs, stated = list(whole_tables(problem)), options.parameters
+    # The result needs a value for every variable, so counters that are ordinary ones must stay.
+    costs, stated = joined(problem, unbroken_chains(problem)), options.parameters
     declared = range_for(costs, stated.get("max_cost"), stated.get("decimals"))
     agents, owned = problem.agents or ("agent",), defaultdict(list)
     for cost in costs:

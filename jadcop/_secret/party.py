@@ -36,10 +36,17 @@ def check_extra() -> None:
 
 
 def take_part(agreed: Agreement, me: int, holding: Holding) -> Steps:
-    is_agent, others = me in agreed.agents, [own for own in agreed.servers if own != me]
-    pairs, answers = {}, {}
-    if is_agent:
+    """How long encoding takes depends on the costs, so it is done now, before the first step."""
+    pairs = {}
+    if me in agreed.agents:
         pairs = dict(zip(agreed.servers, shares.split(agreed.input_of(me, holding)), strict=True))
+    return _steps(agreed, me, pairs)
+
+
+def _steps(agreed: Agreement, me: int, pairs: Mapping[int, np.ndarray]) -> Steps:
+    is_agent, others = me in agreed.agents, [server for server in agreed.servers if server != me]
+    answers = {}
+    if is_agent:
         yield Exchange("INPUT", {at: pairs[at].tobytes() for at in others}, {})
     if me in agreed.servers:
         output = yield from _serve(agreed, me, pairs.get(me))

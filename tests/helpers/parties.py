@@ -55,9 +55,9 @@ class Parties(contextlib.AbstractContextManager):
         key = self.folder / f"{stems.get(name, name)}.key"
         return ["agent", *map(str, [*self.file(name), *cards, "--key", key, "--json", *flags])]
 
-    def start(self, name, *flags, **stems):
+    def start(self, name, *flags, program=("-m", "jadcop"), **stems):
         self.running[name] = subprocess.Popen(
-            [sys.executable, "-m", "jadcop", *self.arguments(name, *flags, **stems)],
+            [sys.executable, *program, *self.arguments(name, *flags, **stems)],
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
@@ -93,9 +93,15 @@ class SavedParties(Parties):
 
     def __init__(self, folder, files):
         self.folder, self.names, self.files, self.running = folder, list(files), files, {}
-        for name, address in zip(self.names, free_addresses(len(files)), strict=True):
-            card = json.loads((path := folder / f"{name}.card").read_text())
-            path.write_text(json.dumps(card | {"address": card["address"] and address}))
+        cards = [json.loads((folder / f"{name}.card").read_text()) for name in files]
+        servers = [card["agent"] for card in cards if card["address"]]
+        self.addresses = dict(zip(servers, free_addresses(3), strict=True))
+
+    def start(self, name, *flags):
+        """On free ports, whatever the cards say."""
+        listen = ["--listen", self.addresses[name]] if name in self.addresses else []
+        via = [f"--via={server}={address}" for server, address in self.addresses.items()]
+        return super().start(name, *listen, *via, *flags)
 
     def file(self, name):
         return [self.folder / self.files[name]] if self.files[name] else []

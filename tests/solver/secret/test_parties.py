@@ -12,8 +12,10 @@ from pathlib import Path
 import pytest
 
 import jadcop
+from jadcop._secret.cards import read_card
+from jadcop._secret.faults import Cause, Fault, differences
 from jadcop._secret.keys import make_key, tls_context
-from jadcop._secret.links import Cause, Fault, Link
+from jadcop._secret.links import Link
 from tests.helpers.command import run_jadcop
 from tests.helpers.oracle import brute_force
 from tests.helpers.parties import Parties, free_addresses
@@ -131,6 +133,9 @@ def test_cards_that_disagree_end_the_run_before_it_starts(tmp_path):
         for name in parties.names:
             status, _, err = parties.ended(name)
             assert status == 2 and "the cards disagree" in err and "solving" not in err, err
+            assert f"the card of {odd} is" in err.splitlines()[-1]
+            for stem in (odd, "newer"):
+                assert read_card(tmp_path / f"{stem}.card").fingerprint in err.splitlines()[-1]
 
 
 @slow
@@ -148,18 +153,115 @@ def test_a_wrong_key_is_refused_at_either_end(tmp_path, impostor, words):
         assert parties.running[server].poll() is None
 
 
-@pytest.mark.parametrize("header", [(0, 2**60), (0, 3), (9, 4), (3, 200 << 8), (2, 0)])
+@slow
+@pytest.mark.parametrize("victim, mishap", [(0, "os._exit(9)"), (-1, "time.sleep(60)")])
+def test_nobody_succeeds_if_one_party_never_gets_its_answer(tmp_path, victim, mishap):
+    program = (
+        "import os, time, jadcop._cli, jadcop._secret.party as party; "
+        f"party._opened = lambda *_: time.sleep(0.5) or {mishap}; jadcop._cli.main()"
+    )
+    with Parties(tmp_path, generated()) as parties:
+        parties.start(name := parties.names[victim], program=("-c", program))
+        others = [other for other in parties.names if other != name]
+        for other in others:
+            parties.start(other, "--silence", 3)
+        for other in others:
+            status, printed, err = parties.ended(other)
+            assert status in (2, 3) and printed is None and f"error: {name} has" in err, err
+            assert "not every party's is confirmed" in err
+
+
+@slow
+def test_a_server_that_still_waits_for_one_party_notices_that_the_others_died(tmp_path):
+    with Parties(tmp_path, generated()) as parties:
+        caller, *early, waiting = parties.names
+        parties.start(caller, "--via", f"{waiting}={free_addresses(1)[0]}")
+        for name in (*early, waiting):
+            parties.start(name)
+        # Once these two lack only each other, the other servers have said "go", which lies unread.
+        parties.said(caller, f"waiting for {waiting}\n")
+        parties.said(waiting, f"waiting for {caller}\n")
+        for name in early:
+            parties.running[name].kill()
+        for name in (waiting, caller):
+            status, _, err = parties.ended(name)
+            assert status == 2 and "has stopped" in err, err
+
+
+def test_an_error_names_each_address_that_could_not_be_dialled_and_why(tmp_path):
+    parties = Parties(tmp_path, generated())
+    caller, closed, mute, _ = parties.names
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        address = f"127.0.0.1:{listener.getsockname()[1]}"
+        flags = "--wait", 1, "--via", f"{mute}={address}"
+        status, _, err = run_jadcop(*parties.arguments(caller, *flags))
+    assert status == 3
+    assert f"cannot reach {closed} at {parties.addresses[closed]}: connection refused" in err
+    assert f"cannot reach {mute} at {address}: it does not answer" in err
+
+
+def test_a_card_that_one_side_lacks_is_named():
+    found = differences("a", {"a": "1", "b": "2"}, "b", {"b": "2", "c": "3"})
+    assert found == "b lacks the card of a; a lacks the card of c"
+
+
+def test_each_card_has_one_fingerprint_however_it_was_saved(tmp_path):
+    parties = Parties(tmp_path, generated())
+    name, other = parties.names[:2]
+
+    def shown():
+        status, out, _ = run_jadcop(*parties.arguments(name, "--check"))
+        assert status == 0
+        return json.loads(out)["fingerprints"]
+
+    before = shown()
+    assert len(set(before.values())) == 4
+    assert before[other] in parties.announce(other, "--max-cost", 100)[1]
+    edited(tmp_path / f"{other}.card")
+    assert shown() == before
+    shutil.copy(tmp_path / f"{other}.card", older := tmp_path / "older.card")
+    parties.announce(other, "--max-cost", 200)
+    assert [agent for agent, now in shown().items() if now != before[agent]] == [other]
+    status, _, err = run_jadcop(*parties.arguments(name), older)
+    assert status == 2 and f"older.card ({before[other]})" in err
+
+
+def test_listening_needs_an_address_and_a_card_that_offers_one(tmp_path):
+    parties = Parties(tmp_path, generated())
+    for at, address, words in ((0, "127.0.0.1:7001", "has no address"), (1, "7001", "HOST:PORT")):
+        status, _, err = run_jadcop(*parties.arguments(parties.names[at], "--listen", address))
+        assert status == 2 and "--listen" in err and words in err
+    everywhere = parties.arguments(parties.names[1], "--listen", "0.0.0.0:7001", "--check")
+    assert run_jadcop(*everywhere)[0] == 0
+
+
+@pytest.mark.parametrize("owners", [("a", "b"), ("a", None), (None, None)])
+def test_tables_that_may_count_once_are_pointed_out(tmp_path, owners):
+    parties = Parties(tmp_path, generated(2, 1))
+    for agent, owner in zip(parties.agents, owners, strict=True):
+        problem = jadcop.Problem()
+        for name, controller in zip("xy", parties.agents, strict=True):
+            problem.add_variable(name, 2, controller)
+        problem.add_cost(("x", "y"), [[1, 0], [0, 1]], owner and agent, name="wish")
+        jadcop.save(problem, *parties.file(agent))
+        err = parties.announce(agent, "--max-cost", 9)[2]
+        assert ("no owner is given for 'wish'" in err) == (owner is None)
+    for agent in parties.agents:
+        status, _, err = run_jadcop(*parties.arguments(agent, "--check"))
+        assert status == 0 and ("Equal ones count once" in err) == (not any(owners))
+
+
+@pytest.mark.parametrize("header", [(0, 2**60), (0, 3), (9, 4), (3, 200), (2, 0), (4, 0)])
 def test_a_frame_that_the_plan_does_not_have_is_a_fault(header):
     async def heard():
-        link = Link(1, reader := asyncio.StreamReader(), None)
-        reader.feed_data(struct.pack("!BQ", *header) + bytes(8))
-        link.expect(4)
-        await link.listen(3)
-        await link.receive()
+        link = Link("lab", reader := asyncio.StreamReader(), None, 100)
+        listening = asyncio.create_task(link.listen())
+        reader.feed_data(struct.pack("!BQ", *header) + bytes(3))
+        await asyncio.gather(listening, link.receive(4))
 
     with pytest.raises(Fault) as fault:
         asyncio.run(heard())
-    assert (fault.value.cause, fault.value.party) == (Cause.OFF_PLAN, 1)
+    assert (fault.value.cause, fault.value.party) == (Cause.OFF_PLAN, "lab")
 
 
 def test_a_key_is_private_and_stays_and_a_card_has_no_cost(tmp_path):
@@ -243,4 +345,4 @@ def test_announcing_leaves_other_agents_tables_to_them(tmp_path):
     )
     assert status == 0 and "left to their owners" in err
     tables = json.loads((tmp_path / "sales.card").read_text())["tables"]
-    assert [own["private"] for own in tables] == [True, True, False]
+    assert sorted(table["private"] for table in tables) == [False, True, True]

@@ -99,6 +99,15 @@ def test_an_agent_gets_its_own_values_alone_and_none_if_nothing_is_feasible():
         assert not any(to.startswith("server") for _, to, kind, _ in messages if kind == "ANSWER")
 
 
+def test_costs_are_encoded_and_split_before_the_first_step(monkeypatch):
+    options = settled_options({"algorithm": "secret"})
+    agreed, holdings = parties_for(problem_with(lambda table: table), options, Watch())
+    steps = party.take_part(agreed, me := agreed.agents[0], holdings[me])
+    monkeypatch.delattr(type(agreed), "input_of")
+    monkeypatch.delattr(shares, "split")
+    assert [len(sent) for sent in next(steps).sends.values()] == [2 * agreed.input_bytes(me)] * 3
+
+
 def test_shares_of_an_answer_that_do_not_fit_are_an_error(monkeypatch):
     opened = party._opened
     monkeypatch.setattr(party, "_opened", lambda a, me, own: opened(a, me, [~own[0], *own[1:]]))
