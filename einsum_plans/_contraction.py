@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from einsum_plans._display import format_bytes, format_count, parse_bytes
 from einsum_plans._orders import Order
+from einsum_plans._orders.given import plain_order
 from einsum_plans._orders.planner import Planner
 from einsum_plans._plans.dispatch import Jit
 from einsum_plans._plans.fitted import Fitted
@@ -174,6 +175,7 @@ def plan(
     A label that repeats in a scope takes the table's diagonal, as in einsum.
     `semiring` is "min-plus", "max-plus", or "log-sum-exp" for the log of the sum of exponentials.
     `order` is a name, a sequence of labels, or a function of scopes and sizes that returns one.
+    networkx's tree of bags, opt_einsum's path and cotengra's tree may stand for the sequence.
     The plan is sliced to fit `memory_limit`, counting entries of `dtype`. Without one it is the
     same on every machine, and is sliced when called if it exceeds a safe share of the free memory.
     `jit` is "auto", True to send every step through XLA, or False for NumPy.
@@ -184,6 +186,7 @@ def plan(
     check_structure(given, sizes, kept)
     listed = tuple(tuple(dict.fromkeys(scope)) for scope in given)
     sizes = {label: int(size) for label, size in sizes.items()}
+    order = plain_order(order, listed, sizes, kept)
     networks = Planner(listed, sizes, kept, order, seed, Watch()).networks()
     whole = next(networks)
     itemsize = np.dtype(dtype).itemsize

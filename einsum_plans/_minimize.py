@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from einsum_plans._contraction import operand
 from einsum_plans._errors import PlanError
 from einsum_plans._orders import Order
+from einsum_plans._orders.given import plain_order
 from einsum_plans._plans.dispatch import Jit
 from einsum_plans._running.devices import DeviceOption
 from einsum_plans._running.hardware import checked_hardware
@@ -92,6 +93,7 @@ def minimize(
     for at, scope in enumerate(listed):
         if len(set(scope)) < len(scope):
             listed[at], arrays[at] = operand(scope, arrays[at], sizes)
+    order = plain_order(order, listed, sizes, ())
     objective = objective_of(listed, sizes, arrays, maximise=maximise, cutoff=cutoff)
     run = Run(
         objective, method, OrderRequest(order, seed), hardware, watch, Monitor(gap, on_progress)

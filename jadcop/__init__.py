@@ -3,10 +3,11 @@
 import importlib as _importlib
 import typing as _typing
 
-from jadcop import generators
+from jadcop import _formats, _plan, generators
 from jadcop._distributed.own.agent import Agent
 from jadcop._errors import InputError, JadcopError, JadcopWarning, LimitError
-from jadcop._formats import load, save
+from jadcop._formats import load
+from jadcop._formats.common.files import PathLike as _PathLike
 from jadcop._model.problem import Problem
 from jadcop._model.result import Metrics, Result
 from jadcop._plan import Plan, plan
@@ -59,6 +60,20 @@ _LAZY = {
     "_queries": ("Marginals", "conflict", "marginals", "min_marginals", "sample", "solutions"),
     "_draw": ("draw",),
 }
+
+
+def save(problem: Problem | Plan, path: _PathLike, *, format: str | None = None) -> None:
+    """Write a problem or a plan's order atomically, or to standard output if `path` is "-".
+
+    The extension gives the format unless `format` names it; .gz, .bz2 and .xz compress.
+    A plan is saved as .td, .order or .json, and `order=Path(path)` reads it back.
+    """
+    if isinstance(problem, Plan):
+        from jadcop._formats.orders.writing import save_order
+
+        save_order(_plan.blueprint_of(problem).problem, problem.to_dict(), path, format)
+    else:
+        _formats.save(problem, path, format=format)
 
 
 def __getattr__(name: str) -> object:

@@ -7,14 +7,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
-from einsum_plans._backend import METHODS, SEARCHES
+from einsum_plans._backend import METHODS, SEARCHES, Order
 from jadcop._distributed.inference.variants import VARIANTS
 from jadcop._distributed.local import RULES
 from jadcop._distributed.own.naming import Own, named
 from jadcop._distributed.search import SEARCHERS
 from jadcop._errors import InputError, JadcopWarning
+from jadcop._formats.orders.reading import plain_order
 from jadcop._model.options import Keywords, Options, Parameters, options_from
 from jadcop._model.parameters import Parameter, count, number, with_defaults
+from jadcop._model.problem import Problem
 from jadcop._model.spelling import nearest
 
 
@@ -107,14 +109,19 @@ def warn_of_idle(option: str, algorithms: Iterable[str]) -> None:
 
 
 def settled_options(keywords: Keywords) -> Options:
-    """A caller's options, with `auto` settled where they call for agents."""
+    """A caller's options, with `auto` settled where they call for agents, and a plain order.
+
+    The keyword `problem`, if there is one, is what the order is of.
+    """
     options = options_from(keywords)
     name = named_algorithm(options.algorithm)
     options = replace(options, algorithm=name, parameters=_parameters(name, options.parameters))
     if isinstance(options.tree, Mapping):
         options = replace(options, tree=_by_names(options.tree))
     if name == "auto":
-        return replace(options, algorithm=_for_auto(options))
+        options = replace(options, algorithm=(name := _for_auto(options)))
+    if "order" in traits_of(name).options:
+        options = replace(options, order=_order(options, keywords.get("problem")))
     for option in ("simulate", "agent_memory"):
         if getattr(options, option) and not traits_of(name).has_agents:
             raise InputError(
@@ -124,6 +131,13 @@ def settled_options(keywords: Keywords) -> Options:
     if options.trace and traits_of(name).family == "local":
         raise InputError(f"{name} runs as arrays, and has no messages to trace; see Result.history")
     return options
+
+
+def _order(options: Options, problem: object) -> Order:
+    # A secret solve takes each rule as one table, and so has no hidden variables.
+    has_hidden = options.algorithm != "secret"
+    known = problem if isinstance(problem, Problem) else None
+    return plain_order(options.order, known, options.fix or (), has_hidden)
 
 
 def _by_names(parents: Mapping[Any, Any]) -> dict[str, str | None]:

@@ -15,6 +15,8 @@ from jadcop._cli.cluster import Cluster, executor_for
 from jadcop._cli.commands import Argument, Flag, Given
 from jadcop._cli.flags import AsJson, Gap, Limits, Method, Reading, ShowProgress
 from jadcop._cli.output import BAD_INPUT, STOPPED, complain, print_json, print_text
+from jadcop._formats.common import files
+from jadcop._formats.common.messages import collected_warnings
 
 
 def batch(
@@ -67,10 +69,13 @@ def batch(
 
 
 def _changed(given: Given) -> Given:
-    """The options that are not at their defaults. A long one is given by its checksum."""
+    """The options that are not at their defaults. A checksum stands for a long one, or a file."""
     defaults, changed = flags.method() | flags.limits(), {}
     for name, value in given.items():
-        if value != defaults.get(name) and value != {}:
+        if isinstance(value, Path):
+            with collected_warnings():
+                changed[name] = f"crc32 {zlib.crc32(files.read(value).text.encode()):08x}"
+        elif value != defaults.get(name) and value != {}:
             text = json.dumps(value)
             changed[name] = value if len(text) < 200 else f"crc32 {zlib.crc32(text.encode()):08x}"
     return changed

@@ -14,7 +14,7 @@ from einsum_plans._backend import Order
 from jadcop._cli import flags
 from jadcop._cli.cluster import Cluster, executor_for
 from jadcop._cli.commands import Argument, Flag, Given, flag_in
-from jadcop._cli.flags import AsJson, Reading, ShowProgress
+from jadcop._cli.flags import AsJson, ShowProgress
 from jadcop._cli.generate import generated
 from jadcop._cli.generate import settings as settings_flags
 from jadcop._cli.output import BAD_INPUT, STOPPED, print_text
@@ -100,7 +100,7 @@ def _strategies(
 def compare(
     options: Annotated[Given, _strategies],
     settings: Annotated[Given, _repeatable(settings_flags)],
-    reading: Reading,
+    reading: Annotated[Given, flags.reading],
     limits: Annotated[Given, _repeatable(flags.limits)],
     cluster: Cluster,
     files: Annotated[list[str] | None, Argument("[FILE_OR_FOLDER]...")] = None,
@@ -144,6 +144,12 @@ def compare(
     from jadcop._compare.rows import INTERRUPTED
 
     given: list[str | Callable[..., Problem]] = list(files or ())
+    if files and len(settings.get("domain", ())) == 1:
+        reading["domain"] = settings["domain"][0]
+        if generate is None:
+            del settings["domain"]
+    elif files and generate is None and "domain" in settings:
+        raise InputError("--domain takes one size for graph files; several need --generate FAMILY")
     if generate is not None:
         settings["seed"] = range(whole_number("--instances", instances, 1))
         given.append(_generator(generate, settings))
@@ -203,10 +209,9 @@ def _split(texts: list[str] | None) -> list[str]:
     return [word.strip() for text in texts or () for word in text.split(",")]
 
 
-def _order(text: str) -> Order:
-    if "," in text:
-        return [name for name in _split([text]) if name]
-    return load_callable(text) if ":" in text else text
+def _order(text: str) -> Order | Path:
+    is_function = ":" in text and "," not in text and not os.path.exists(text)
+    return load_callable(text) if is_function else flags.parse_order(text)
 
 
 def _tree(text: str) -> Tree | Callable[[Problem], Tree]:

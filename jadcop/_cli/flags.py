@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
 from pathlib import Path
 from typing import Annotated
 
+from einsum_plans._backend import ORDER_NAMES
 from jadcop._algorithms import ALGORITHMS
 from jadcop._cli.commands import Argument, Flag, Given, flag_in
 from jadcop._distributed.own.naming import imported
 from jadcop._errors import InputError
+from jadcop._formats.common.files import extension
 from jadcop._model.options import Tree
 
 Files = Annotated[list[str], Argument("FILE...")]
@@ -32,7 +35,7 @@ _limits = flag_in("Limits and hardware")
 def reading(
     format: Annotated[
         str | None,
-        _reading("NAME", "json, yaml, xml, wcsp, cfn, uai, lg or pgmpy, if it cannot be told."),
+        _reading("NAME", "json, yaml, xml, wcsp, cfn, uai, lg, pgmpy, gr or einsum, if unclear."),
     ] = None,
     encoding: Annotated[str | None, _reading("NAME", "The text encoding, such as cp1252.")] = None,
     allow_code: Annotated[
@@ -41,6 +44,14 @@ def reading(
 ) -> Given:
     """Keywords for `jadcop.load`."""
     return {"format": format, "encoding": encoding, "allow_code": allow_code}
+
+
+def reading_graphs(
+    others: Annotated[Given, reading],
+    domain: Annotated[int, _reading("N", "The values of each vertex of a bare graph.")] = 2,
+) -> Given:
+    """With `--domain`, which `compare` has among the settings of its generators."""
+    return {**others, "domain": domain}
 
 
 def method(
@@ -58,7 +69,7 @@ def method(
         str, _method("TREE", "search, max-degree, or a JSON file that maps child to parent.")
     ] = "search",
     order: Annotated[
-        str, _method("ORDER", "A strategy such as min-fill, or the variables: x,y,z.")
+        str, _method("ORDER", "A strategy such as min-fill, a file such as best.td, or x,y,z.")
     ] = "auto",
     simulate: Annotated[
         bool, _method(None, "Run the agents and their messages.", "--simulate")
@@ -76,7 +87,7 @@ def method(
         "kmb": kmb,
         "rounds": rounds,
         "tree": parse_tree(tree),
-        "order": [name.strip() for name in order.split(",") if name] if "," in order else order,
+        "order": parse_order(order),
         "simulate": simulate,
         "seed": seed,
         "parameters": {name: parse_value(text) for name, text in split_pairs(parameter).items()},
@@ -108,7 +119,7 @@ def limits(
     }
 
 
-Reading = Annotated[Given, reading]
+Reading = Annotated[Given, reading_graphs]
 Method = Annotated[Given, method]
 Limits = Annotated[Given, limits]
 
@@ -146,6 +157,16 @@ def parse_count(flag: str, text: str) -> int | None:
         return int(text)
     except ValueError:
         raise InputError(f"{flag} takes a whole number or inf, not {text!r}") from None
+
+
+def parse_order(text: str) -> str | list[str] | Path:
+    """A strategy's name is never taken for a file."""
+    if text not in ORDER_NAMES and os.path.exists(text):
+        return Path(text)
+    if "," in text:
+        names = [name.strip() for name in text.split(",")]
+        return list(filter(None, names[:-1] if names[-1] == "..." else names))
+    return Path(text) if extension(text) or os.sep in text else text
 
 
 def parse_tree(text: str) -> Tree:

@@ -27,7 +27,7 @@ def _setting(text: str) -> Flag:
 def settings(
     agents: Annotated[int | None, _setting("How many agents; 10 if unset.")] = None,
     domain: Annotated[
-        int | None, _setting("Values of each variable; 8, or 10 in max-dcsp.")
+        int | None, _setting("Values of each variable; 8, 10 in max-dcsp, 2 in a graph file.")
     ] = None,
     density: Annotated[float | None, _setting("random, max-dcsp: share of pairs; 0.4.")] = None,
     tightness: Annotated[float | None, _setting("max-dcsp: share of ones; 0.5.")] = None,

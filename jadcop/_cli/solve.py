@@ -15,6 +15,7 @@ from jadcop._cli.commands import Flag, Given
 from jadcop._cli.flags import AsJson, Files, Gap, Limits, Method, Reading, ShowProgress
 from jadcop._cli.output import STOPPED, complain, print_json, print_text
 from jadcop._formats.common.files import check_destination
+from jadcop._formats.orders.writing import order_extension
 from jadcop._plots import check_file, choose_kind, save
 
 PlotFile = Annotated[Path | None, Flag("FILE", "Draw a picture: .png, .svg or .pdf.", ("--plot",))]
@@ -50,8 +51,7 @@ def solve(
     FILE is a problem file, - for standard input, or several parts of a YAML problem.
     """
     for flag, path in (("--trace", trace), ("--out", out)):
-        if path is not None and path.resolve() in [Path(file).resolve() for file in files]:
-            raise jadcop.InputError(f"{flag} would overwrite the problem file {path}")
+        _check_spared(files, flag, path)
     if out is not None:
         check_answer_file(out)
     options = {**method, **limits, **hinting, "fix": fixing["fix"], "trace": trace, "gap": gap}
@@ -89,17 +89,31 @@ def plan(
     as_json: AsJson = False,
     plot: PlotFile = None,
     picture: Picture = None,
+    out: Annotated[
+        Path | None, Flag("FILE", "Save the order: .td, .order or .json.", ("--out", "-o"))
+    ] = None,
 ) -> None:
     """Say what a solve will cost, without solving."""
+    if out is not None:
+        _check_spared(files, "--out", out)
+        order_extension(out)
+        check_destination(out)
     options = {**method, **limits, "fix": fixing["fix"]}
     kind = _checked_picture(plot, picture, ("tree", "steps", "agents", "graph"), options)
     planned = jadcop.plan(jadcop.load(files, **reading, evidence=fixing["evidence"]), **options)
+    if out is not None:
+        jadcop.save(planned, out)
     if as_json:
         print_json(planned.to_dict())
     else:
         print_text(planned)
     if plot is not None:
         save(planned.draw(kind), plot)
+
+
+def _check_spared(files: list[str], flag: str, path: Path | None) -> None:
+    if path is not None and path.resolve() in [Path(file).resolve() for file in files]:
+        raise jadcop.InputError(f"{flag} would overwrite the problem file {path}")
 
 
 def _checked_picture(

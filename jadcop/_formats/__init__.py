@@ -11,6 +11,7 @@ from jadcop._errors import InputError
 from jadcop._formats import registry
 from jadcop._formats.common import files, limits
 from jadcop._formats.common.messages import Place, collected_warnings, warn
+from jadcop._model.options import whole_number
 from jadcop._model.problem import Problem, hidden_of, tabled, unhidden
 
 __all__ = ["files_at", "is_problem_file", "load", "save"]
@@ -23,13 +24,18 @@ def load(
     allow_code: bool = False,
     encoding: str | None = None,
     evidence: bool = True,
+    domain: int = 2,
 ) -> Problem:
     """Read a problem from a file, from "-" (standard input), or from several YAML files.
 
     The format is told by content and extension unless `format` names it.
     `allow_code` lets a YAML file run any Python it holds: pass it only for files you trust.
     With `evidence`, a uai file gets that of the .evid file beside it, and a warning says so.
+    A bare graph or tensor network is a problem whose tables are zero. Each of its variables has
+    `domain` values, unless the file gives sizes.
     """
+    domain = whole_number("domain", domain, 1)
+    limits.check(domain, limits.RANGE_VALUES, "domain is {}")
     paths = list(source) if isinstance(source, Sequence) and not isinstance(source, str) else []
     if isinstance(source, str | os.PathLike):
         paths = [source]
@@ -47,6 +53,8 @@ def load(
         with Place(texts[0].name):
             if formats[0].name in ("uai", "lg", "pgmpy"):
                 return formats[0].read(texts[0], evidence)
+            if formats[0].is_bare:
+                return formats[0].read(texts[0], domain)
             return formats[0].read(texts[0])
 
 
@@ -56,7 +64,7 @@ def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -
     The extension gives the format unless `format` names it; .gz, .bz2 and .xz compress.
     """
     if not isinstance(problem, Problem) or not isinstance(path, str | os.PathLike):
-        raise InputError("save needs a Problem and then a path")
+        raise InputError("save needs a Problem or a Plan, and then a path")
     to_output = os.fspath(path) == "-"
     with collected_warnings(), Place("standard output" if to_output else files.display(path)):
         if format is None and not to_output and not is_problem_file(path):
@@ -69,15 +77,10 @@ def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -
             if hidden_of(tabled(problem)):
                 warn("the counters of its rules become ordinary variables; JSON hides them")
             problem = unhidden(problem)
-        text = writer.write(problem)
-        # Only a lone surrogate needs the handler, which spells it as JSON does.
-        data = text.encode("utf-8", "backslashreplace")
+        data = files.encoded(writer.write(problem))
         if len(data) > limits.FILE_BYTES:
             warn(f"it exceeds the {limits.FILE_BYTES:,} bytes that jadcop reads")
-    if to_output:
-        files.write_output(data)
-    else:
-        files.write_atomically(path, files.compress(path, data))
+    files.write(path, data)
 
 
 @contextlib.contextmanager

@@ -75,25 +75,29 @@ def from_networkx(
     return problem
 
 
-def to_networkx(problem: Problem) -> nx.MultiGraph:
+def to_networkx(problem: Problem, *, multigraph: bool = True) -> nx.Graph:
     """The constraint graph: a node for each variable, and an edge for each binary table.
 
     Nodes have `values` and `agent`; edges have `cost`, `scope` and `owner`. Tables of any other
     arity are listed in `graph.graph["costs"]`, and join their variables by edges whose `part_of`
     is their index there. `from_networkx` gives the problem back.
+
+    With `multigraph=False` it is a plain graph without tables, as the treewidth functions need.
     """
     import networkx as nx
 
     problem = unhidden(problem)
     others: list[dict[str, Any]] = []
-    graph: nx.MultiGraph = nx.MultiGraph(
+    graph: nx.Graph = (nx.MultiGraph if multigraph else nx.Graph)(
         name=problem.name, objective=problem.objective, bound=problem.bound, costs=others
     )
     for name, variable in problem.variables.items():
         graph.add_node(name, values=variable.values, agent=variable.agent)
     for cost in problem.costs:
         data: dict[str, Any] = {"scope": cost.scope, "cost": cost.table, "owner": cost.owner}
-        if len(cost.scope) == 2:
+        if not multigraph:
+            graph.add_edges_from(itertools.combinations(cost.scope, 2))
+        elif len(cost.scope) == 2:
             graph.add_edge(cost.scope[0], cost.scope[1], **data)
         else:
             graph.add_edges_from(itertools.combinations(cost.scope, 2), part_of=len(others))

@@ -20,6 +20,7 @@ from jadcop._formats.common.numbers import FLOAT_EXACT, exact_array, number
 from jadcop._formats.json_fields import (
     Parsed,
     check_keys,
+    check_version,
     field,
     optional_text,
     parse,
@@ -39,14 +40,7 @@ def read(file: TextFile) -> Problem:
     document = parse(file.text)
     if not isinstance(document, dict) or document.get("format") != "jadcop":
         raise InputError('this JSON is not a jadcop problem: it lacks "format": "jadcop"')
-    version = field(document, "version", int)
-    if version > VERSION:
-        raise InputError(
-            f"it is in format version {quoted(version)}, and this release reads up to {VERSION}; "
-            "upgrade jadcop"
-        )
-    if version < 1:
-        raise InputError(f"there is no format version {quoted(version)}")
+    check_version(document, VERSION)
     check_keys(document, "format version name objective bound variables costs")
     with Place("bound"):
         bound = None if document.get("bound") is None else _cost(document["bound"])

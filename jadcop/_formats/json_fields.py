@@ -78,6 +78,17 @@ def field(entry: dict[str, Parsed], key: str, kind: type) -> Parsed:
     return plain(entry[key])
 
 
+def check_version(document: dict[str, Parsed], newest: int) -> None:
+    version = field(document, "version", int)
+    if version > newest:
+        raise InputError(
+            f"it is in format version {quoted(version)}, and this release reads up to {newest}; "
+            "upgrade jadcop"
+        )
+    if version < 1:
+        raise InputError(f"there is no format version {quoted(version)}")
+
+
 def optional_text(entry: dict[str, Parsed], key: str) -> str | None:
     return None if entry.get(key) is None else field(entry, key, str)
 

@@ -13,6 +13,9 @@ from jadcop._model.problem import Problem
 
 _COMMENTS = r"\A(?:\s*+(?:#|//).*+)*+\s*+"
 _CFN = r"[{\[](?s:.*?\bmustbe\b|[^=]{0,200}?[<>]-?[\d.]++[\s\",]*+[}\]])"
+_DIMACS = r"\A(?:\s*+c(?![^\s-]).*+)*+\s*+"
+_GR = r"\A(?:\s*+[c#%].*+)*+\s*+p[ \t]++tw[ \t]++\d"
+_EINSUM = r'\A\s*+\{(?s:.*?)"(?:einsum|ixs)"\s*+:'
 _UAI = _COMMENTS + r"(?i:MARKOV|BAYES)(?:\s++#.*+)*+\s++\d"
 _YAML = r"""(?m)^(?:domains|variables|objective) *+:|"domains" *+:"""
 
@@ -25,6 +28,8 @@ class Format(NamedTuple):
     writer: str | None
     signature: str | None = None
     other_extensions: tuple[str, ...] = ()
+    # It has a structure and no costs, and its reader takes the size of a domain.
+    is_bare: bool = False
 
     @property
     def read(self) -> Callable[..., Problem]:
@@ -45,6 +50,8 @@ FORMATS = (
     Format("lg", "uai.reader.read_logarithms", None, _UAI),
     Format("pgmpy", "uai.reader.read_pgmpys", None),
     Format("cfn", "cfn.reader.read", None, _COMMENTS + _CFN),
+    Format("einsum", "structures.einsum.read", None, _EINSUM, is_bare=True),
+    Format("gr", "structures.gr.read", None, _GR, is_bare=True),
     Format(
         "wcsp", "wcsp.reader.read", "wcsp.writer.write", _COMMENTS + r"[^\s:]++(?:[ \t]++\d++){4}\s"
     ),
@@ -61,7 +68,6 @@ class _Unread(NamedTuple):
     signature: str
 
 
-_DIMACS = r"\A(?:\s*+c(?![^\s-]).*+)*+\s*+"
 _NUMBER = r"[-+]?[\d.]++(?:[eE][-+]?\d++)?"
 _UNREAD = (
     _Unread(
@@ -91,7 +97,8 @@ _OPENING = 1 << 16
 
 
 def names(verb: Literal["read", "write"]) -> str:
-    return ", ".join(sorted(own.name for own in FORMATS if verb == "read" or own.writer))
+    listed = sorted(FORMATS, key=lambda format: (format.is_bare, format.name))
+    return ", ".join(format.name for format in listed if verb == "read" or format.writer)
 
 
 def named(name: str, verb: Literal["read", "write"]) -> Format:

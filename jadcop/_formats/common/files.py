@@ -89,6 +89,19 @@ def check_destination(path: Path) -> None:
         raise InputError(f"{path}: cannot write it: {path.parent} is no writable folder")
 
 
+def encoded(text: str) -> bytes:
+    # Only a lone surrogate needs the handler, which spells it as JSON does.
+    return text.encode("utf-8", "backslashreplace")
+
+
+def write(path: PathLike, data: bytes) -> None:
+    """To a file, compressed as its name says; or to standard output if `path` is "-"."""
+    if os.fspath(path) == "-":
+        write_output(data)
+    else:
+        write_atomically(path, compress(path, data))
+
+
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Leave either the old file or the whole new one, never a part."""
     try:

@@ -5,6 +5,7 @@ from jadcop._errors import InputError
 FILE_BYTES = 2**28  # as stored, and again after decompression
 NESTING = 100
 ARITY = 32
+VERTICES = 2**22  # of a bare graph; also the pairs of labels that a tensor network implies
 RANGE_VALUES = 2**24  # of a domain that is one range
 LISTED_VALUES = 2**20  # of any other domain
 ALL_LISTED_VALUES = 2**24  # of those, counted for each variable that takes them

@@ -1,0 +1,1 @@
+"""Elimination orders from and to files and other libraries."""
