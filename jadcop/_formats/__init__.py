@@ -66,7 +66,9 @@ def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -
     if not isinstance(problem, Problem) or not isinstance(path, str | os.PathLike):
         raise InputError("save needs a Problem or a Plan, and then a path")
     to_output = os.fspath(path) == "-"
-    with collected_warnings(), Place("standard output" if to_output else files.display(path)):
+    place = Place("standard output" if to_output else files.display(path))
+    # Warnings point past the public `save`, at its caller.
+    with collected_warnings(stacklevel=5), place:
         if format is None and not to_output and not is_problem_file(path):
             known = registry.names("write")
             raise InputError(f"the extension names no format; pass --to ({known})")

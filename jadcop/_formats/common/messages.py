@@ -48,7 +48,7 @@ def warn(message: str) -> None:
 
 
 @contextlib.contextmanager
-def collected_warnings() -> Iterator[None]:
+def collected_warnings(stacklevel: int = 4) -> Iterator[None]:
     """Issue each distinct warning once, and only on success, so that an error stands alone."""
     pending: dict[str, list[str]] = {}
     outer = _pending.set(pending)
@@ -62,7 +62,7 @@ def collected_warnings() -> Iterator[None]:
         _pending.reset(outer)
     for message, places in pending.items():
         others = f" (and {len(places) - 1} more)" if len(places) > 1 else ""
-        warnings.warn(f"{places[0]}{others}: {message}", JadcopWarning, stacklevel=4)
+        warnings.warn(f"{places[0]}{others}: {message}", JadcopWarning, stacklevel=stacklevel)
 
 
 @contextlib.contextmanager

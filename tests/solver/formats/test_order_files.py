@@ -237,3 +237,9 @@ def test_the_commands_save_and_take_orders(tmp_path):
     ]:
         status, out, err = run_jadcop("plan", graph, *flags)
         assert (status, out) == (2, "") and message in err
+
+
+def test_a_warning_of_save_points_at_its_caller(tmp_path):
+    with pytest.warns(jadcop.JadcopWarning, match="lost") as caught:
+        jadcop.save(square(), tmp_path / "a.wcsp")
+    assert caught[0].filename == __file__
