@@ -1,6 +1,6 @@
-"""The benchmark families of the AsymDPOP paper. One seed always gives one problem.
+"""The benchmark families of the AsymDPOP paper, and pedigrees. One seed always gives one problem.
 
-Each agent has one variable, and each side of an edge has its own private table.
+In the paper's families each agent has one variable, and each side of an edge a private table.
 """
 
 from __future__ import annotations
@@ -18,10 +18,11 @@ from jadcop._model.options import whole_number
 from jadcop._model.parts import MAX_TABLE_ENTRIES
 from jadcop._model.problem import Problem
 
-__all__ = ["max_dcsp", "random_adcop", "scale_free", "sensor_grid"]
+__all__ = ["max_dcsp", "pedigree", "random_adcop", "scale_free", "sensor_grid"]
 
 _Edge = tuple[int, int]
 _MOST_EDGES = 10**6
+_TYPED_SHARE, _COUSIN_MARRIAGES = 0.6, 0.03
 
 
 def random_adcop(agents: int, density: float = 0.4, domain: int = 8, *, seed: int = 0) -> Problem:
@@ -72,6 +73,80 @@ def max_dcsp(
     _check_share("tightness", tightness)
     edges = _random_graph(agents, density, rng)
     return _build("max-dcsp", agents, domain, edges, lambda shape: rng.random(shape) < tightness)
+
+
+def pedigree(people: int = 75, loci: int = 4, *, seed: int = 0) -> Problem:
+    """Genetic linkage: the likeliest inheritance in a family, of whom some were genotyped.
+
+    The model is that of Fishelson and Geiger's Superlink. Each person is an agent. At each locus,
+    which has 2 to 5 alleles, they have an allele from each parent: "p7.3f" and "p7.3m" for person 7
+    at locus 3. If the parents are in the family, the selectors "p7.3fs" and "p7.3ms" say which of
+    a parent's two alleles that is. A cost is -100 ln(probability), rounded. The genotypes come
+    from a simulated inheritance, so there is always a solution.
+    """
+    rng = _generator(seed)
+    _check_edges(14 * whole_number("people", people, 1) * whole_number("loci", loci, 1))
+    parents = _family(people, rng)
+    is_typed = rng.random(people) < _TYPED_SHARE
+    problem = Problem(name=f"pedigree-{people}")
+    # The simulated value of each variable.
+    drawn: dict[str, int] = {}
+
+    def add(name: str, person: int, causes: list[str], chances: np.ndarray) -> None:
+        """A variable, with its probabilities given the values of its causes."""
+        problem.add_variable(name, chances.shape[-1], agent=f"p{person}")
+        problem.add_cost([*causes, name], _surprise(chances), owner=f"p{person}")
+        given = tuple(drawn[cause] for cause in causes)
+        drawn[name] = rng.choice(chances.shape[-1], p=chances[given])
+
+    for locus in range(1, loci + 1):
+        alleles, crossover = int(rng.integers(2, 6)), rng.uniform(0.02, 0.2)
+        frequencies, same = rng.dirichlet(np.full(alleles, 4)), np.eye(alleles)
+        linkage = np.array([[1 - crossover, crossover], [crossover, 1 - crossover]])
+        # Its axes are the selector, the parent's two alleles, and the child's allele.
+        copying = np.stack(np.broadcast_arrays(same[:, None], same[None]))
+        for person, couple in enumerate(parents, 1):
+            pair = [f"p{person}.{locus}{side}" for side in "fm"]
+            if couple is None:
+                for allele in pair:
+                    add(allele, person, [], frequencies)
+            for allele, side, parent in zip(pair, "fm", couple or (), strict=False):
+                if locus == 1:
+                    add(f"{allele}s", person, [], np.full(2, 0.5))
+                else:
+                    add(f"{allele}s", person, [f"p{person}.{locus - 1}{side}s"], linkage)
+                causes = [f"{allele}s", f"p{parent}.{locus}f", f"p{parent}.{locus}m"]
+                add(allele, person, causes, copying)
+            if is_typed[person - 1]:
+                # A genotype does not tell which allele came from which parent.
+                seen = np.outer(same[drawn[pair[0]]], same[drawn[pair[1]]])
+                problem.add_cost(pair, _surprise(np.maximum(seen, seen.T)), owner=f"p{person}")
+    return problem
+
+
+def _family(people: int, rng: np.random.Generator) -> list[tuple[int, int] | None]:
+    """The father and mother of persons 1, 2 and so on; None for one who married in."""
+    parents: list[tuple[int, int] | None] = [None]
+    unmarried = [1]
+    while len(parents) < people:
+        person = unmarried.pop(0)
+        # Marriages of relatives close loops, which is what makes real pedigrees hard.
+        cousins = [other for other in unmarried if parents[other - 1] != parents[person - 1]]
+        if cousins and rng.random() < _COUSIN_MARRIAGES:
+            spouse = cousins[rng.integers(len(cousins))]
+            unmarried.remove(spouse)
+        else:
+            parents.append(None)
+            spouse = len(parents)
+        for _ in range(rng.integers(1, 4)):
+            parents.append((person, spouse))
+            unmarried.append(len(parents))
+    return parents[:people]
+
+
+def _surprise(chances: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return np.rint(100 * np.log(1 / chances))
 
 
 def _generator(seed: int) -> np.random.Generator:
