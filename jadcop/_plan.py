@@ -33,8 +33,11 @@ from jadcop._model.problem import Problem
 from jadcop._model.result import JsonObject, Metrics, plan_dict
 from jadcop._model.settled import Assignment, settled
 from jadcop._plots import Target, picture
+from jadcop._plots.explorer import Explorer
+from jadcop._plots.step_list import step_list
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -83,6 +86,19 @@ class Plan:
         """What `jadcop plan --json` prints."""
         figures = plan_dict(self.algorithm, self.pseudo_tree, self.metrics)
         return {**figures, "order": list(self.order), "predicted_seconds": self.seconds}
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each step of the order, before any slicing for memory.
+
+        The columns are `agent`, `eliminated`, `scope`, `operands`, `cells`, `bytes` and `share`.
+        The index numbers the table that the step makes, and `operands` has such numbers too.
+        Counts are int64, or exact Python ints in a column whose sum exceeds that.
+        """
+        return step_list(self._blueprint).to_dataframe()
+
+    def explore(self) -> Explorer:
+        """An interactive page of the steps. A notebook shows it, and `.save(path)` writes it."""
+        return Explorer(self._blueprint)
 
     def draw(
         self,

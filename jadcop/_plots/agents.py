@@ -27,7 +27,7 @@ def draw(thing: Blueprint | Result, title: str | None, ax: Sequence[Axes]) -> Fi
         if any(value is not None for value in values):
             panels.append(Panel(metric, [[] if value is None else [value] for value in values]))
     canvas = Canvas(ax)
-    draw_panels(canvas, [short(name) for name in shown], [BLUE] * len(shown), panels)
+    draw_panels(canvas, "Agent", [short(name) for name in shown], [BLUE] * len(shown), panels)
     subtitle = f"{thing.algorithm}, {counted(len(agents), 'agent')}"
     if len(shown) < len(agents):
         subtitle += f"; these {len(shown)} hold the most"

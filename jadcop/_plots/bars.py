@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from jadcop._model.result import format_figure
 from jadcop._model.summary import HEADINGS, Spread
-from jadcop._plots.canvas import INK, MUTED, WASH, Canvas, Point, text_width, tint
+from jadcop._plots.canvas import FAINT, INK, MUTED, WASH, Canvas, Point, text_width, tint
+from jadcop._plots.ticks import tick_label, ticks, unit_of
 
-_ROW, _BAR, _PANEL, _ACROSS = 16, 104, 176, 3
+_ROW, _BAR, _PANEL, _ACROSS = 16, 132, 204, 3
 # Values that span more than this factor get a logarithmic scale.
 _LINEAR_SPAN = 100
 
@@ -28,25 +29,28 @@ class Panel(NamedTuple):
 
 
 def draw_panels(
-    canvas: Canvas, labels: Sequence[str], colours: Sequence[str], panels: Sequence[Panel]
+    canvas: Canvas,
+    heading: str,
+    labels: Sequence[str],
+    colours: Sequence[str],
+    panels: Sequence[Panel],
 ) -> None:
+    """`heading` says what the `labels` of the rows are."""
     across = 2 if len(panels) == 4 else min(len(panels), _ACROSS)
     margin = 14 + max(text_width(label, 8.5) for label in labels)
     for number, panel in enumerate(panels):
         left = number % across * _PANEL
-        top = number // across * (_ROW * len(labels) + 36)
-        share, is_log = scale(
-            [
-                v
-                for own in (*panel.samples, *(s[::2] for s in panel.spreads))
-                for v in own
-                if v is not None
-            ]
-        )
+        top = number // across * (_ROW * len(labels) + 66)
+        runs = (*panel.samples, *(spread[::2] for spread in panel.spreads))
+        known = [value for values in runs for value in values if value is not None]
+        share, _ = scale(known)
         canvas.text((left, top), HEADINGS[panel.metric], bold=True)
-        if is_log:
-            after = left + text_width(HEADINGS[panel.metric], 8.5, True) + 5
-            canvas.text((after, top), "log", 7.5, MUTED)
+        _draw_axis(canvas, (left, top + 0.6 * _ROW), _ROW * len(labels), panel.metric, known)
+        has_dots = not panel.spreads and any(len(values) > 1 for values in panel.samples)
+        if has_dots:
+            canvas.text((left + 8 + _BAR, top), "median", 7.5, MUTED)
+        if not left:
+            canvas.text((-10, top), heading, bold=True, align="right")
         for row, (label, colour) in enumerate(zip(labels, colours, strict=True)):
             y, count = top + _ROW * (row + 1.1), len(panel.samples[row])
             values = sorted(value for value in panel.samples[row] if value is not None)
@@ -67,8 +71,27 @@ def draw_panels(
             if len(values) > 1:
                 for x in {round(_BAR * share(value)) for value in values}:
                     canvas.dot((left + x, y), 3, INK)
-            end = left + _BAR * share(max(values)) + 6
+            # Beside the furthest dot, the median would read as that dot's value.
+            end = left + 8 + _BAR * (1 if has_dots else share(median))
             canvas.text((end, y), format_figure(panel.metric, median), 8)
+
+
+def _draw_axis(
+    canvas: Canvas, corner: Point, height: float, metric: str, values: Sequence[float]
+) -> None:
+    (left, top), (share, is_log) = corner, scale(values)
+    bottom, free_from = top + height, -math.inf
+    canvas.line([(left, top), (left, bottom), (left + _BAR, bottom)], MUTED, 0.6)
+    for value in ticks(metric, values, is_log):
+        x, words = left + _BAR * share(value), tick_label(metric, value)
+        canvas.line([(x, top), (x, bottom)], FAINT, 0.5, zorder=1)
+        canvas.line([(x, bottom), (x, bottom + 3)], MUTED, 0.6)
+        half = text_width(words, 7) / 2
+        if x - half > free_from:
+            canvas.text((x, bottom + 9), words, 7, MUTED, align="center")
+            free_from = x + half + 4
+    name = unit_of(metric) + (" (log scale)" if is_log else "")
+    canvas.text((left + _BAR / 2, bottom + 21), name, 7.5, MUTED, align="center")
 
 
 def _draw_spread(

@@ -141,6 +141,15 @@ class Canvas:
     def dot(self, centre: Point, diameter: float, fill: str, edge: str | None = None) -> None:
         self.box(centre, (diameter, diameter), fill, edge, radius=diameter, width=0.8)
 
+    def dots(self, centres: np.ndarray, diameter: float, fill: str) -> None:
+        """Thousands at once, as one path."""
+        if len(centres):
+            self._extent += [centres.min(axis=0) - diameter, centres.max(axis=0) + diameter]
+            circle = Path.unit_circle()
+            points = centres[:, None] + np.multiply(circle.vertices, diameter / 2)
+            path = Path(points.reshape(-1, 2), np.tile(np.asarray(circle.codes), len(centres)))
+            self._path(path, facecolor=fill, linewidth=0, zorder=3)
+
     def finish(self, title: str, subtitle: str, key: Iterable[Entry] = ()) -> Figure:
         """Put the titles above and the key below."""
         left, top, right, bottom = self._bounds()
@@ -228,6 +237,12 @@ def listed(labels: Sequence[object], most: int = 34) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    if 0.999 < share < 1:
+        return ">99.9%"
+    return "<0.1%" if share < 0.001 else f"{share:.1%}"
 
 
 @lru_cache(maxsize=4096)

@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 
 from einsum_plans._backend import Fitted
 from jadcop._blueprint import Blueprint
-from jadcop._errors import InputError
 from jadcop._model.problem import Problem, unhidden
 from jadcop._plots.canvas import (
     BLUE,
@@ -28,10 +27,11 @@ from jadcop._plots.canvas import (
     text_width,
     tint,
 )
+from jadcop._plots.graph_dots import draw_dots
 from jadcop._plots.ordered import ordered
 from jadcop._plots.placement import place
 
-_MOST_NODES, _MOST_ADDED, _MOST_IN_KEY = 1000, 2000, 3
+_MOST_NAMED, _MOST_ADDED, _MOST_IN_KEY = 1000, 2000, 3
 _SQUARE = 7
 
 
@@ -47,11 +47,16 @@ def draw(
     colours = dict(zip(everyone, PALETTE, strict=False)) if len(everyone) <= len(PALETTE) else {}
     nodes = {label: at for at, label in enumerate(agents)}
     strokes, squares = _strokes(agents, tables, nodes)
-    if len(nodes) + len(squares) > _MOST_NODES:
-        raise InputError(
-            f"a graph of {len(nodes) + len(squares):,} nodes is too large to draw; the limit is "
-            f"{_MOST_NODES:,}. jadcop.to_networkx exports it"
-        )
+    has_order = isinstance(thing, Fitted) or getattr(thing, "seconds", None) is not None
+    elimination = ordered(thing) if has_order and not isinstance(thing, Problem) else None
+    canvas, title = Canvas(ax), title or name or "Constraint graph"
+    subtitle = f"{counted(len(nodes), 'variable')}, {counted(len(tables), 'table')}"
+    if everyone:
+        subtitle += f" ({len(owners):,} private), {counted(len(everyone), 'agent')}"
+    if len(nodes) + len(squares) > _MOST_NAMED:
+        scopes = [scope for scope, _ in tables]
+        subtitle += "; too many to show their values" if assignment else ""
+        return canvas.finish(title, subtitle, draw_dots(canvas, nodes, scopes, elimination))
     values: dict[Hashable, object] = dict((assignment or {}).items())
     labels = [short(x) + (f" = {short(values[x])}" if x in values else "") for x in nodes]
     size = 9.5 if len(nodes) < 30 else 7.5
@@ -59,11 +64,6 @@ def draw(
     edges = [(near, far) for near, far, _ in strokes]
     centres = place(np.array(boxes + [(_SQUARE, _SQUARE)] * len(squares)).reshape(-1, 2), edges)
 
-    canvas, has_order = (
-        Canvas(ax),
-        isinstance(thing, Fitted) or getattr(thing, "seconds", None) is not None,
-    )
-    elimination = ordered(thing) if has_order and not isinstance(thing, Problem) else None
     added = elimination.added if elimination else []
     ends = [(tuple(centres[nodes[x]]), tuple(centres[nodes[y]])) for x, y in added[:_MOST_ADDED]]
     for start, end in ends:
@@ -99,15 +99,12 @@ def draw(
     if squares:
         fills = dict.fromkeys(FAINT if own is None else colours.get(own, BLUE) for own in squares)
         key.append(("square", list(fills)[:_MOST_IN_KEY], "a table that no one edge can show"))
-    subtitle = f"{counted(len(nodes), 'variable')}, {counted(len(tables), 'table')}"
-    if everyone:
-        subtitle += f" ({len(owners):,} private), {counted(len(everyone), 'agent')}"
     if elimination:
         key.append(("dot", INK, "place in the order"))
         key += [("dashed", MUTED, "an edge that elimination adds")] * bool(added)
         subtitle += f"; elimination adds {counted(len(added), 'edge')}"
         subtitle += f", of which {_MOST_ADDED:,} are shown" * (len(added) > _MOST_ADDED)
-    return canvas.finish(title or name or "Constraint graph", subtitle, key)
+    return canvas.finish(title, subtitle, key)
 
 
 def _bowed(start: Sequence[float], end: Sequence[float]) -> list[Point]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -21,6 +22,11 @@ class Ordered(NamedTuple):
     sizes: Mapping[Hashable, int]
     later: dict[Hashable, set[Hashable]]
     separators: dict[Hashable, list[Hashable]]
+
+    def cells(self, label: Hashable) -> int:
+        """Those of the step that eliminates it. A variable with one value needs no step."""
+        joined = math.prod(self.sizes[other] for other in (label, *self.separators[label]))
+        return joined if joined > 1 else 0
 
     @property
     def added(self) -> list[tuple[Hashable, Hashable]]:

@@ -13,6 +13,7 @@ from einsum_plans._backend import SEARCHES, Fitted, display
 from jadcop._blueprint import Blueprint
 from jadcop._errors import InputError
 from jadcop._plots.canvas import BLUE, FAINT, GREEN, MUTED, ORANGE, Canvas, counted, listed, tint
+from jadcop._plots.step_list import memory_profile
 
 _WIDTH, _BACKTRACE, _HEIGHT, _GAP = 440, 80, 100, 34
 _MOST_LABELLED = 42
@@ -42,14 +43,6 @@ def draw(thing: Blueprint | Fitted, title: str | None, ax: Sequence[Axes]) -> Fi
     has_loops = any(step.looped for step in plan.network.steps)
     key = [("bar", tint(ORANGE, 0.8), "a step in a loop, with all its runs")] if has_loops else []
     return canvas.finish(title or "Work and memory along the plan", subtitle, key)
-
-
-def memory_profile(plan: Fitted) -> tuple[list[int], list[int]]:
-    """Bytes held at each step, then along the backtrace. A loop's steps all show its peak."""
-    network, forward, held = plan.network, plan.program.forward, plan.held_bytes()
-    during = {each.table: count for each, count in zip(forward, held, strict=False)}
-    outermost = [loops[0][0] if (loops := network.enclosing[t]) else t for t in network.made]
-    return [during[table] for table in outermost], held[len(forward) :]
 
 
 def _draw_work(canvas: Canvas, plan: Fitted) -> None:

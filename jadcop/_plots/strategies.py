@@ -40,12 +40,13 @@ def draw(
         panels = [panel._replace(spreads=own) for panel, own in zip(panels, spreads, strict=True)]
     labels, colours = [], []
     for name, rows in groups.items():
-        failed = sum(not is_finished(row) for row in rows)
-        share = f" ({failed} of {len(rows)})" if 0 < failed < len(rows) else ""
+        finished = sum(map(is_finished, rows))
+        is_whole = finished == len(rows)
+        share = "" if is_whole or len(rows) == 1 else f" (finished {finished} of {len(rows)})"
         labels.append(short(name, 56) + share)
-        colours.append(RED if failed else BLUE)
+        colours.append(BLUE if is_whole else RED)
     canvas = Canvas(ax)
-    draw_panels(canvas, labels, colours, panels)
+    draw_panels(canvas, "Strategy", labels, colours, panels)
     problems = list(dict.fromkeys(row["problem"] for row in table))
     key = [("bar", tint(RED, 0.72), "met a limit or failed")] if RED in colours else []
     subtitle = problems[0]

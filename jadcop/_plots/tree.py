@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 from einsum_plans._backend import Fitted, display
 from jadcop._blueprint import Blueprint
 from jadcop._model.result import Result, result_rows
-from jadcop._plots.canvas import BLUE, MUTED, Canvas, counted, listed, tint
+from jadcop._plots.canvas import BLUE, MUTED, Canvas, counted, listed, percent, tint
 from jadcop._plots.tree_diagram import draw_diagram, fits_a_page
-from jadcop._plots.tree_nodes import cluster_colour, nodes_of
+from jadcop._plots.tree_nodes import cluster_colour, folded, nodes_of
 from jadcop._plots.tree_outline import draw_outline
 
-_MOST_NODES = 250
+# A tree of more nodes is folded around its heaviest.
+_MOST_NODES, _KEPT_NODES = 250, 40
 _MOST_CLUSTERS_IN_KEY = 12
 
 
@@ -29,10 +30,14 @@ def draw(
         assignment = thing.assignment
     nodes = nodes_of(thing, assignment or {})
     canvas = Canvas(ax)
-    if fits_a_page(nodes):
+    count, cells = len(nodes), sum(node.cells for node in nodes)
+    if count > _MOST_NODES:
+        nodes = folded(nodes, _KEPT_NODES)
+        draw_outline(canvas, nodes, cells)
+    elif fits_a_page(nodes):
         draw_diagram(canvas, nodes)
     else:
-        draw_outline(canvas, nodes[:_MOST_NODES])
+        draw_outline(canvas, nodes, cells)
 
     key = []
     if isinstance(thing, Result):
@@ -57,6 +62,10 @@ def draw(
             key.append(("node", cluster_colour(number), words))
         if clusters:
             subtitle += f", kmb {thing.kmb}, {counted(len(clusters), 'cluster')}"
-    if len(nodes) > _MOST_NODES:
-        subtitle += f"; the first {_MOST_NODES} of {len(nodes):,} nodes"
+    if len(nodes) < count:
+        subtitle += f"; {len(nodes)} of {count:,} nodes"
+        if cells:
+            subtitle += f", with {percent(sum(node.cells for node in nodes) / cells)} of the cells"
+    if any(node.skips_nodes for node in nodes):
+        key.append(("square", MUTED, "folded nodes lie on this link"))
     return canvas.finish(title or "Pseudo tree", subtitle, key)

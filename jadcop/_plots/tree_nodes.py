@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,6 +30,11 @@ class Node:
     # The entries of each table that goes to the parent, over all values of cut variables.
     sent: list[int] = field(default_factory=list)
     eliminates: list[str] = field(default_factory=list)
+    # The cells that its steps join; 0 if that is unknown.
+    cells: int = 0
+    # In a folded tree: the nodes hidden below it, and whether some lie between it and its parent.
+    folded: int = 0
+    skips_nodes: bool = False
     # The colours of the clusters whose tables it sends, and the cuts of those that end here.
     clusters: list[str] = field(default_factory=list)
     cycle_cuts: list[tuple[str, tuple[str, ...]]] = field(default_factory=list)
@@ -67,8 +73,37 @@ def nodes_of(thing: Blueprint | Fitted | Result, assignment: Mapping[str, object
     for name, separator in buckets.separators.items() if buckets else ():
         assert buckets is not None
         nodes[name].sent = [math.prod(map(buckets.sizes.__getitem__, separator))] * bool(separator)
+        nodes[name].cells = buckets.cells(name)
         nodes[name].pseudo_parents = [nodes[x] for x in separator[1:] if x in buckets.later[name]]
-    roots = [node for node in nodes.values() if node.parent is None]
+    return _arranged([node for node in nodes.values() if node.parent is None])
+
+
+def folded(nodes: Sequence[Node], count: int) -> list[Node]:
+    """The `count` heaviest nodes, those where their branches meet, and their roots.
+
+    `nodes` are in preorder, and are changed. Where no cells are known, the highest ones are kept.
+    """
+    kept = set(sorted(nodes, key=lambda node: (-node.cells, node.depth))[:count])
+    # The highest node that is kept in each subtree that has one.
+    highest: dict[Node, Node] = {}
+    sizes: dict[Node, int] = {}
+    for node in reversed(nodes):
+        sizes[node] = 1 + sum(sizes[child] for child in node.children)
+        below = [highest[child] for child in node.children if child in highest]
+        if node in kept or len(below) > 1 or (below and node.parent is None):
+            kept.add(node)
+            highest[node], node.children = node, below
+            node.folded = sizes[node] - 1 - sum(sizes[child] for child in below)
+            for child in below:
+                child.skips_nodes, child.parent = child.parent is not node, node
+        elif below:
+            highest[node] = below[0]
+    for node in kept:
+        node.pseudo_parents = [above for above in node.pseudo_parents if above in kept]
+    return _arranged([node for node in nodes if node in kept and node.parent is None])
+
+
+def _arranged(roots: list[Node]) -> list[Node]:
     sizes: dict[Node, int] = {}
     for node in reversed(_preorder(roots)):
         node.children.sort(key=sizes.__getitem__)
@@ -84,6 +119,9 @@ def _annotate(nodes: Mapping[str, Node], schedule: Schedule) -> None:
         node.sent = [math.prod(sizes[axis] for axis in scope) for scope in schedule.sent[name]]
         if sizes[name] > 1:
             nodes[schedule.eliminated_at[name]].eliminates.append(name)
+    step_cells = iter(schedule.network.step_cells)
+    for number, plan in schedule.arrangement.plans.items():
+        nodes[model.names[number]].cells = sum(itertools.islice(step_cells, len(plan.joins)))
     for name, above in schedule.back_edges:
         nodes[name].pseudo_parents.append(nodes[above])
     for number, cluster in enumerate(schedule.clusters):

@@ -15,6 +15,7 @@ from jadcop._plots.canvas import (
     WASH,
     Canvas,
     listed,
+    percent,
     text_width,
     tint,
 )
@@ -23,7 +24,8 @@ from jadcop._plots.tree_nodes import Node
 _ROW, _LANE, _BAR, _SIZE = 12, 11, 70, 7.5
 
 
-def draw_outline(canvas: Canvas, nodes: Sequence[Node]) -> None:
+def draw_outline(canvas: Canvas, nodes: Sequence[Node], cells: int) -> None:
+    """`cells` are those of the whole tree, folded nodes included."""
     # The largest branch stays in its parent's lane, so there are at most log2(nodes) lanes.
     lanes: dict[Node, int] = {}
     for node in nodes:
@@ -36,6 +38,9 @@ def draw_outline(canvas: Canvas, nodes: Sequence[Node]) -> None:
         if node.parent:
             above_x, above_y = places[node.parent]
             canvas.line([(above_x, above_y), (above_x, y), (x, y)], tint(colour, 0.8), 1.4)
+            if node.skips_nodes:
+                mark = ((above_x + x) / 2, y) if x > above_x else (x, y - _ROW / 2)
+                canvas.box(mark, (3.5, 3.5), MUTED, radius=0.5)
         for above in node.pseudo_parents:
             top_x, top_y = places[above]
             out = min(x, top_x) - 17 * math.sqrt((y - top_y) / _ROW)
@@ -46,6 +51,9 @@ def draw_outline(canvas: Canvas, nodes: Sequence[Node]) -> None:
     left = 20 + max(x + text_width(node.label, _SIZE, True) for node, (x, _) in places.items())
     left = _column(canvas, left, "agent", [(node.agent, MUTED) for node in nodes])
     left = _messages(canvas, left, nodes)
+    left = _shares(canvas, left, nodes, cells)
+    hidden = [(f"{node.folded:,}" if node.folded else "", MUTED) for node in nodes]
+    left = _column(canvas, left, "folded below", hidden)
     eliminated = [(listed(node.eliminates), ORANGE) for node in nodes]
     left = _column(canvas, left, "eliminates", eliminated)
     cuts = [
@@ -72,6 +80,17 @@ def _messages(canvas: Canvas, left: float, nodes: Sequence[Node]) -> float:
     canvas.text((left, -_ROW - 2), "sends (log)" if is_log else "sends", _SIZE, bold=True)
     messages = [(node.message if node.sent else "", INK) for node in nodes]
     return _column(canvas, left + _BAR + 6, "", messages)
+
+
+def _shares(canvas: Canvas, left: float, nodes: Sequence[Node], cells: int) -> float:
+    if not cells:
+        return left
+    heaviest = max(node.cells for node in nodes)
+    for row, node in enumerate(nodes):
+        canvas.bar((left, _ROW * row - 3.5), _BAR * (node.cells / heaviest), 7, tint(ORANGE, 0.72))
+    canvas.text((left, -_ROW - 2), "share of cells", _SIZE, bold=True)
+    shares = [(percent(node.cells / cells) if node.cells else "", INK) for node in nodes]
+    return _column(canvas, left + _BAR + 6, "", shares)
 
 
 def _column(canvas: Canvas, left: float, heading: str, cells: Sequence[tuple[str, str]]) -> float:

@@ -48,15 +48,19 @@ class Arrangement:
                     cells += entries(result.scope | result.eliminated, self.model.sizes)
         return Price(0, cells, effort)
 
+    def table_numbers(self) -> dict[Shape, int]:
+        """Each table's number in `network`: first the given ones, then the result of each join."""
+        given = [source.shape for source in self.model.sources]
+        made = [join.result for plan in self.plans.values() for join in plan.joins]
+        return {table: number for number, table in enumerate(given + made)}
+
     def network(self) -> Network:
-        model = self.model
+        model, numbers = self.model, self.table_numbers()
         name = model.names.__getitem__
-        numbers = {source.shape: number for number, source in enumerate(model.sources)}
         drafts = []
         for plan in self.plans.values():
             for result, inputs in plan.joins:
                 role = self.roles[result]
-                numbers[result] = len(numbers)
                 drafts.append(
                     Draft(
                         tuple(numbers[table] for table in inputs),

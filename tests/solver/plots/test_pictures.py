@@ -8,12 +8,15 @@ import matplotlib
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 import einsum_plans
 import jadcop
 from jadcop import generators
 from jadcop._plan import blueprint_of
-from jadcop._plots.steps import memory_profile
+from jadcop._plots.sparse_stress import edges_of, scattered
+from jadcop._plots.step_list import memory_profile
+from jadcop._plots.ticks import tick_label, ticks
 
 MBES = "asymdpop-tsps-mbes"
 MEETINGS = jadcop.load(Path(__file__).parents[3] / "examples" / "meetings.yaml")
@@ -105,7 +108,85 @@ def test_a_comparison_shows_medians_and_failures():
     problems = [generators.sensor_grid(rows, domain=2) for rows in (2, 4, 3)]
     table = jadcop.compare([*problems, "absent.json"], "bucket")
     shown = texts(table.draw(metrics=["cells"]))
-    assert {"bucket (1 of 4)", str(table.rows[2]["cells"]), "met a limit or failed"} <= set(shown)
+    assert {
+        "bucket (finished 3 of 4)",
+        str(table.rows[2]["cells"]),
+        "met a limit or failed",
+    } <= set(shown)
+
+
+def test_the_bars_and_the_summary_count_the_same_runs():
+    table = jadcop.compare([MEETINGS, "absent.json", "missing.json"], "bucket")
+    assert "1 of 3" in str(table.summary())
+    assert "bucket (finished 1 of 3)" in texts(table.draw("strategies"))
+
+
+def test_bars_have_labelled_axes_whose_ticks_are_where_the_bars_end():
+    problem = on_graph(nx.complete_graph(3))
+    figure = jadcop.compare(problem, "bucket").draw(metrics="cells")
+    at = {text.get_text(): text.get_position()[0] for text in figure.axes[0].texts}
+    assert {"Strategy", "cells joined"} <= at.keys()
+    # The bar is 27 + 9 + 3 long, and its figure stands 8 points after it.
+    assert (at["39"] - 8 - at["0"]) / (at["10"] - at["0"]) == pytest.approx(3.9)
+
+    grids = [generators.sensor_grid(rows) for rows in (2, 6)]
+    figure = jadcop.compare(grids, "bucket").draw(metrics=["cells", "peak_bytes"])
+    assert {"cells joined (log scale)", "bytes (log scale)"} <= set(texts(figure))
+    assert_legible(figure)
+
+
+@pytest.mark.parametrize(
+    ("metric", "values", "is_log", "labels"),
+    [
+        ("width", [1], False, "0, 1"),
+        ("width", [0, 0], False, "0"),
+        ("cost", [-7.5, 3.0], False, "-5, 0"),
+        ("run_seconds", [0.031], False, "0, 10 ms, 20 ms, 30 ms"),
+        ("run_seconds", [0.0008, 12.0], True, "1 ms, 100 ms, 10 s"),
+        ("peak_bytes", [5000], False, "0, 2 KB, 4 KB"),
+        ("peak_bytes", [900, 2**72], True, "1 KB, 1 GB, 1 PB, 2^70 B"),
+        ("cells", [3 * 10**400], False, "0, 1e400, 2e400, 3e400"),
+    ],
+)
+def test_ticks_are_round(metric, values, is_log, labels):
+    assert ", ".join(tick_label(metric, v) for v in ticks(metric, values, is_log)) == labels
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "options",
+    [{"algorithm": "filtered", "order": "min-fill"}, {"algorithm": "dpop", "tree": "max-degree"}],
+)
+def test_a_large_tree_keeps_its_heaviest_steps_and_counts_the_rest(options):
+    graph = nx.convert_node_labels_to_integers(nx.grid_2d_graph(4, 70))
+    graph.add_edges_from(itertools.combinations(range(128, 136), 2))
+    problem = on_graph(nx.relabel_nodes(graph, "v{}".format))
+    plan = jadcop.plan(problem, **options)
+    figure = plan.draw("tree")
+    shown = texts(figure)
+    assert {name for (name,) in plan.to_dataframe().nlargest(5, "share").eliminated} <= set(shown)
+    kept, folded = problem.variables.keys() & shown, [int(t) for t in shown if t.isdigit()]
+    assert len(kept) < 100 and len(kept) + sum(folded) == 280
+    assert_legible(figure)
+
+
+@pytest.mark.slow
+def test_a_graph_of_over_a_thousand_nodes_is_drawn_with_its_heaviest_steps():
+    problem = generators.pedigree()
+    assert texts(jadcop.draw(problem))[1].startswith("1,008 variables")
+    plan = jadcop.plan(problem, "filtered", order="min-fill")
+    figure, heaviest = plan.draw("graph"), plan.to_dataframe().nlargest(1, "share").iloc[0]
+    assert any(text.startswith(f"{heaviest.eliminated[0]}: ") for text in texts(figure))
+    assert f"the scope of the heaviest: {len(heaviest.scope)} variables" in texts(figure)
+    assert_legible(figure)
+
+
+def test_a_large_layout_follows_the_graph_and_keeps_parts_apart():
+    graph = nx.disjoint_union_all([nx.grid_2d_graph(20, 20), nx.path_graph(9), nx.empty_graph(3)])
+    points = scattered(len(graph), edges_of(graph.edges))
+    on_paper = pdist(list(itertools.product(range(20), repeat=2)))
+    assert np.corrcoef(pdist(points[:400]), on_paper)[0, 1] > 0.98
+    assert pdist(points).min() > 0.3
 
 
 @pytest.mark.parametrize(
@@ -171,7 +252,6 @@ def test_html_holds_the_facts_and_stays_short():
         (lambda: jadcop.draw(MEETINGS, metrics="cells"), "comparison only"),
         (lambda: jadcop.compare(MEETINGS, "bucket").draw(metrics="nclo"), "must be among"),
         (lambda: jadcop.compare("absent.json").draw(), "no figures"),
-        (lambda: jadcop.draw(generators.sensor_grid(32, domain=2)), "too large"),
     ],
 )
 def test_mistakes(attempt, message):
