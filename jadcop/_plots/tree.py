@@ -32,7 +32,7 @@ def draw(
     canvas = Canvas(ax)
     count, cells = len(nodes), sum(node.cells for node in nodes)
     if count > _MOST_NODES:
-        nodes = folded(nodes, _KEPT_NODES)
+        nodes = folded(nodes, _KEPT_NODES if cells else _MOST_NODES)
         draw_outline(canvas, nodes, cells)
     elif fits_a_page(nodes):
         draw_diagram(canvas, nodes)

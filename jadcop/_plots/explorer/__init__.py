@@ -19,7 +19,7 @@ __all__ = ["Explorer"]
 
 # They become one script, in which each may use what those before it define.
 _SCRIPTS = ("elements", "plan", "viewport", "timeline", "tree", "graph", "step", "agents", "main")
-_FRAME_HEIGHT, _FRAME_HEIGHT_WITH_AGENTS = 860, 1200
+_FRAME_HEIGHT, _FRAME_HEIGHT_WITH_AGENTS = 860, 1340
 
 
 class Explorer:

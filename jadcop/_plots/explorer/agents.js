@@ -3,18 +3,32 @@
 // A table passes through every node up to the one that joins it, so most of a table set only passes
 // by. More of those than this are shown on request.
 const MOST_PASSED_SHOWN = 2;
+const MOST_ROWS_AT_FIRST = 60;
 
 class Agents {
   constructor(plan, selection) {
-    this.selection = selection;
-    // The elements to mark when a step is the current one.
-    this.marks = new Map(plan.steps.map((step) => [step, []]));
+    Object.assign(this, { plan, selection });
+    const byShare = [...plan.nodes].sort((a, b) => totalShare(b.steps) - totalShare(a.steps));
+    const heaviest = new Set(byShare.slice(0, MOST_ROWS_AT_FIRST));
+    const button = byId("all-agents");
+    button.textContent = `These ${heaviest.size} do the most. Show all ${withCommas(plan.nodes.length)}`;
+    button.addEventListener("click", () => this.#list(plan.nodes));
     byId("agents-panel").hidden = false;
-    setChildren(byId("agents"), plan.nodes.map((node) => this.#row(node)));
-    selection.onChange(() => {
-      for (const mark of byId("agents").querySelectorAll(".current")) mark.classList.remove("current");
-      for (const mark of this.marks.get(selection.step)) mark.classList.add("current");
-    });
+    this.#list(plan.nodes.filter((node) => heaviest.has(node)));
+    selection.onChange(() => this.#markCurrent());
+  }
+
+  #list(nodes) {
+    // The elements to mark when a step is the current one.
+    this.marks = new Map(this.plan.steps.map((step) => [step, []]));
+    setChildren(byId("agents"), nodes.map((node) => this.#row(node)));
+    byId("all-agents").hidden = nodes.length === this.plan.nodes.length;
+    this.#markCurrent();
+  }
+
+  #markCurrent() {
+    for (const mark of byId("agents").querySelectorAll(".current")) mark.classList.remove("current");
+    for (const mark of this.marks.get(this.selection.step)) mark.classList.add("current");
   }
 
   #row(node) {

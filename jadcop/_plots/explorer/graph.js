@@ -24,6 +24,7 @@ class Graph {
     );
     this.viewport = new Viewport(byId("graph-panel"), {
       bounds: () => ({ left: 0, top: 0, right, bottom }),
+      focus: () => (selection.variable ?? selection.step.eliminated[0])?.place,
       margin: this.variables.length > MOST_NAMED ? 16 : 40,
       mostScale: 160,
       redraw: () => {
@@ -102,10 +103,7 @@ class Graph {
   #drawVariables() {
     const pen = clearedPen(this.canvas);
     const { width, height } = this.viewport;
-    const isInView = (variable) => {
-      const [x, y] = this.#pointOf(variable);
-      return x >= 0 && x <= width && y >= 0 && y <= height;
-    };
+    const isInView = (variable) => this.viewport.isInView(...variable.place);
     const countInView = this.variables.filter(isInView).length;
     const radius = clamped(Math.sqrt((width * height) / (countInView + 1)) / 6, 1.6, 5);
     const drawCircle = (variable, size) => {

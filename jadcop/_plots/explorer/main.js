@@ -16,14 +16,14 @@ function listHeaviest(plan, selection) {
     element(
       "button",
       { style: `--share: ${100 * step.share}%`, click: () => selection.selectStep(step) },
-      element("b", { class: "name" }, step.label),
+      element("b", { class: "name", title: step.label }, step.label),
       element("span", { class: "number muted" }, withCommas(step.index + 1)),
       element("span", { class: "number muted" }, step.cells.text),
       element("span", { class: "number" }, percent(step.share)),
     ),
   );
   byId("heaviest-share").textContent = `${percent(totalShare(steps))} of all cells`;
-  setChildren(byId("heaviest"), rows);
+  byId("heaviest").append(...rows);
   selection.onChange(() =>
     rows.forEach((row, rank) => row.classList.toggle("current", steps[rank] === selection.step)),
   );

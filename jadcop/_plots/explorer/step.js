@@ -8,7 +8,7 @@ function scopeText(table) {
   const names = (variables) => {
     const more = variables.length - MOST_NAMES_IN_LINE;
     const listed = variables.slice(0, MOST_NAMES_IN_LINE).map(({ name }) => shortened(name, 24));
-    return listed.join(" ") + (more > 0 ? ` and ${more} more` : "");
+    return listed.join(", ") + (more > 0 ? ` and ${more} more` : "");
   };
   const axes = names(table.scope) || "a number";
   return table.fixed?.length ? `${axes} per ${names(table.fixed)}` : axes;
@@ -113,12 +113,8 @@ class StepPanel {
     return element(
       "div",
       { class: table === this.selection.step ? "table current" : "table" },
-      element(
-        "div",
-        {},
-        element("span", {}, element("b", {}, `#${table.number} `), origin),
-        element("span", { class: "muted number" }, entries),
-      ),
+      element("span", { class: "muted number" }, entries),
+      element("div", {}, element("b", {}, `#${table.number} `), origin),
       element("div", { class: "muted" }, scopeText(table)),
     );
   }

@@ -71,6 +71,7 @@ class Tree {
     Object.assign(this, { plan, selection, view: byId("tree-view") });
     this.viewport = new Viewport(byId("tree-panel"), {
       bounds: () => this.bounds,
+      focus: () => this.#currentPoint(),
       margin: 12,
       mostScale: 1.1,
       redraw: () => {
@@ -100,9 +101,13 @@ class Tree {
 
   #followSelection() {
     this.#draw();
-    const card = this.#cardOf(this.selection.step);
     if (this.viewport.isFitted) this.viewport.fit();
-    else this.viewport.bringIntoView(card.x, card.y);
+    else this.viewport.bringIntoView(...this.#currentPoint());
+  }
+
+  #currentPoint() {
+    const { x, y } = this.#cardOf(this.selection.step);
+    return [x, y];
   }
 
   #cardOf(step) {
@@ -163,7 +168,6 @@ class Tree {
     const { step } = card;
     const [left, right] = [8 - CARD.width / 2, CARD.width / 2 - 8];
     const heat = Math.sqrt(step.share / this.plan.heaviest[0].share);
-    const agent = step.node ? shortened(step.agent, 5) : "";
     const detail = (x, y, anchor, words) =>
       shape("text", { class: "detail", x, y, "text-anchor": anchor }, words);
     return shape(
@@ -182,9 +186,8 @@ class Tree {
         rx: 7,
         fill: `hsl(29 88% ${100 - 26 * heat}%)`,
       }),
-      shape("text", { class: "label", x: left, y: -7 }, shortened(step.label, 14 - agent.length)),
-      detail(right, -7, "end", agent),
-      detail(left, 8, "start", step.cells.text),
+      shape("text", { class: "label", x: left, y: -7 }, shortened(step.label, 14)),
+      detail(left, 8, "start", step.node ? `by ${shortened(step.agent, 8)}` : step.cells.text),
       detail(right, 8, "end", percent(step.share)),
     );
   }

@@ -11,12 +11,15 @@ class Viewport {
   // Until the reader moves it, the drawing follows its own size and that of the panel.
   isFitted = true;
 
-  /** `bounds` gives the drawing's box. `margin` is in pixels. Fitting stops at `mostScale`. */
-  constructor(panel, { bounds, margin, mostScale, redraw }) {
+  /**
+   * `bounds` gives the drawing's box, and `focus` the point that the buttons zoom in on, if any.
+   * `margin` is in pixels. Fitting stops at `mostScale`.
+   */
+  constructor(panel, { bounds, focus, margin, mostScale, redraw }) {
     Object.assign(this, { stage: panel.querySelector(".stage"), bounds, margin, mostScale, redraw });
     const actions = {
-      in: () => this.zoom(BUTTON_ZOOM, this.width / 2, this.height / 2),
-      out: () => this.zoom(1 / BUTTON_ZOOM, this.width / 2, this.height / 2),
+      in: () => this.zoom(BUTTON_ZOOM, ...this.#pivot(focus())),
+      out: () => this.zoom(1 / BUTTON_ZOOM, ...this.#pivot(focus())),
       fit: () => this.fit(),
     };
     for (const button of panel.querySelectorAll("[data-zoom]")) {
@@ -24,15 +27,17 @@ class Viewport {
     }
     this.stage.addEventListener("wheel", (event) => this.#turnWheel(event), { passive: false });
     this.stage.addEventListener("pointerdown", (event) => this.#drag(event));
-    new ResizeObserver(() => (this.isFitted ? this.fit() : redraw())).observe(this.stage);
+    this.#measure();
+    new ResizeObserver(() => {
+      this.#measure();
+      if (this.isFitted) this.fit();
+      else redraw();
+    }).observe(this.stage);
   }
 
-  get width() {
-    return this.stage.clientWidth;
-  }
-
-  get height() {
-    return this.stage.clientHeight;
+  #measure() {
+    this.width = this.stage.clientWidth;
+    this.height = this.stage.clientHeight;
   }
 
   onScreen(x, y) {
@@ -63,10 +68,18 @@ class Viewport {
     this.redraw();
   }
 
-  bringIntoView(x, y) {
+  isInView(x, y) {
     const [across, down] = this.onScreen(x, y);
-    const isInside = (at, length) => at > this.margin && at < length - this.margin;
-    if (!isInside(across, this.width) || !isInside(down, this.height)) this.centreOn(x, y);
+    return across >= 0 && across <= this.width && down >= 0 && down <= this.height;
+  }
+
+  bringIntoView(x, y) {
+    if (!this.isInView(x, y)) this.centreOn(x, y);
+  }
+
+  #pivot(point) {
+    const isShown = point && this.isInView(...point);
+    return isShown ? this.onScreen(...point) : [this.width / 2, this.height / 2];
   }
 
   moveBy(across, down) {

@@ -190,6 +190,8 @@ def test_a_variable_is_found_by_name_and_on_the_graph(opened):
     drag(page, corner, np.add(corner, (15, 10)).tolist())
     moved = eliminated_dot(page)
     assert moved == pytest.approx(np.add(dot, (15, 10)), abs=2)
+    page.click("#graph-panel [data-zoom=in]")
+    assert eliminated_dot(page) == pytest.approx(moved, abs=2)
     page.click("#next")
     page.mouse.click(*moved)
     assert current_step(page) == GRID.order.index("x4")
@@ -212,7 +214,7 @@ def test_agents_show_their_batches_and_the_table_sets_that_they_really_send(open
     for (agent,), batches, table_set in rows:
         assert batches == [", ".join(x) for x in frame[frame.agent == agent].eliminated if x]
         sent = [s for m in trace if m.sender == agent for s in m.scopes]
-        assert sorted(sorted(text.split()) for text in table_set) == sorted(map(sorted, sent))
+        assert sorted(sorted(text.split(", ")) for text in table_set) == sorted(map(sorted, sent))
 
     batch = frame[frame.eliminated.map(len) > 1].iloc[0]
     page.locator("#agents").get_by_text(", ".join(batch.eliminated), exact=True).click()
@@ -260,6 +262,11 @@ def test_odd_plans_open(opened):
     page = opened(jadcop.plan(dense, "peav-dpop"))
     find(page, "x1@a2")
     assert words(page, "#step dd")[0] == "a2"
+
+    page = opened(jadcop.plan(generators.sensor_grid(1, 70, 2), "dpop", tree="max-degree"))
+    assert page.locator("#agents tr").count() == 60
+    page.click("#all-agents")
+    assert page.locator("#agents tr").count() == 70
 
 
 def test_saving_needs_a_good_path(tmp_path):
