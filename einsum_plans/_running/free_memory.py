@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
+import mmap
 import sys
 import time
 from collections.abc import Callable
@@ -44,6 +45,18 @@ def default_limit(device: Device | None = None, jit: Jit = "auto", processes: in
     addresses = _free_addresses(jit is True or (bool(jit) and has_room_for_jax()))
     each = int(LIMITS.memory_share * min(min(free) // processes, addresses))
     return max(each, LIMITS.least_memory // processes)
+
+
+def resident_bytes() -> int:
+    """What this process holds now; zero where the system does not say."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+    with contextlib.suppress(ImportError, OSError):
+        import psutil
+
+        return psutil.Process().memory_info().rss
+    return 0
 
 
 def has_room_for_jax() -> bool:

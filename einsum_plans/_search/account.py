@@ -32,7 +32,7 @@ class Account:
 
     @property
     def can_prove(self) -> bool:
-        return self.method.is_complete and not self._is_retired
+        return self.method.is_complete and not (self._is_retired or self.method.has_given_up)
 
     @property
     def is_compiling(self) -> bool:

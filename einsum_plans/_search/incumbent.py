@@ -56,6 +56,8 @@ class Incumbent:
         self.work: Work = coarser.work if coarser else Work(peak_bytes=self.table_bytes)
         self._held: dict[str, int] = {}
         self._magnitude = math.inf
+        # A bound that was proven on a coarser scale still holds.
+        self._earlier_lower = coarser.lower if coarser else -math.inf
         # Other good assignments, to be crossed with the best.
         self.runners_up: deque[np.ndarray] = deque(maxlen=_RUNNERS_UP)
         if coarser is not None:
@@ -100,7 +102,8 @@ class Incumbent:
         with self._lock:
             if self.is_proven:
                 return self.upper
-            return min(self.upper, self._scale.given(min(self.bound, self.ceiling)))
+            proven = self._scale.given(min(self.bound, self.ceiling))
+            return min(self.upper, max(proven, self._earlier_lower))
 
     @property
     def tolerance(self) -> int:
@@ -108,9 +111,9 @@ class Incumbent:
         return self._scale.tolerance(self._magnitude)
 
     @property
-    def real_one(self) -> float | None:
+    def real_one(self) -> int | None:
         """What a cost of 1.0 has become; None if the costs are whole numbers."""
-        return None if self._scale.error is None else float(self._scale.factor)
+        return None if self._scale.error is None else int(self._scale.factor)
 
     def total_below(self, value: float) -> int:
         """A bound in the caller's units, on this scale."""

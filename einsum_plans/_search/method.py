@@ -92,7 +92,7 @@ class Method(ABC):
     """`algorithm` gets the credit for its bounds. One that `is_complete` can end any search.
 
     `held` is the bytes that it keeps between turns. `gains` counts its better totals and bounds,
-    and `proven` is its highest bound.
+    and `proven` is its highest bound. Once it `has_given_up`, it will end no search after all.
     """
 
     algorithm: ClassVar[str] = "filtered"
@@ -106,7 +106,7 @@ class Method(ABC):
     def __init__(self, search: Search):
         self.search, self.incumbent, self.hardware = search, search.incumbent, search.hardware
         self.held = self.gains = self.proven = 0
-        self._closed = 0.0
+        self._closed, self.has_given_up = 0.0, False
 
     @abstractmethod
     def forecast(self) -> Forecast | None:

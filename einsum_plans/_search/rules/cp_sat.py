@@ -3,6 +3,9 @@
 It learns clauses from conflicts, which is no work for tensors. It cannot be paused, so each turn
 starts anew from the incumbent, on every core, and lasts several times as long as the one before.
 Unlike the other methods it goes by the clock.
+
+It ignores its own parameter for memory. So the process's memory is watched during a turn, and if
+that grows by more than the limit, CP-SAT is stopped and gets no more turns.
 """
 
 from __future__ import annotations
@@ -16,6 +19,7 @@ import numpy as np
 from einsum_plans._display import format_bytes
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._plans.cost_model import HOST, SCHEDULE
+from einsum_plans._running.free_memory import resident_bytes
 from einsum_plans._search.method import Forecast, Method, Search, Turn
 from einsum_plans._search.rules.unexpanded import Unexpanded
 from einsum_plans._tables.objective import Objective
@@ -24,7 +28,6 @@ INSTALLING = 'in a clone of jadcop, run: pip install ".[logic]"'
 _MOSTLY = 0.7
 # Beside other methods, a larger model would take too long to build.
 _MOST_CLAUSES, _MOST_ENTRIES = 600_000, 20_000_000
-_LARGEST_SUM = 2**60
 _GROWTH = 4
 
 
@@ -35,7 +38,7 @@ def has_cp_sat() -> bool:
 def suits_cp_sat(objective: Objective) -> bool:
     """Whether it is mostly hard constraints. A sum counts as one for each of its variables."""
     flat = objective.flat
-    if len(flat.entries) > _MOST_ENTRIES or _refusal(objective, math.inf):
+    if len(flat.entries) > _MOST_ENTRIES:
         return False
     is_forbidden = flat.entries >= objective.encoded.numbers.infinity
     if not objective.sums and not is_forbidden.any():
@@ -59,15 +62,11 @@ def _bytes_for(objective: Objective) -> int:
     return HOST.clause_bytes * (int(np.count_nonzero(_is_paid(objective))) + terms)
 
 
-def _refusal(objective: Objective, memory: float) -> str | None:
-    for own in objective.sums:
-        reach = sum(sum(map(abs, weights)) for weights in own.weights)
-        if max(reach, abs(own.low), abs(own.high)) >= _LARGEST_SUM:
-            return "cp-sat adds in 64 bits, and a rule's weights need more. Round them"
-    if memory < math.inf and (needed := _bytes_for(objective)) > memory:
+def _refusal(objective: Objective, memory: int) -> str | None:
+    if (needed := _bytes_for(objective)) > memory:
         return (
             f"cp-sat needs about {format_bytes(needed)} of memory, but the limit is "
-            f"{format_bytes(int(memory))}. Try auto or a higher memory limit"
+            f"{format_bytes(memory)}. Try auto or a higher memory limit"
         )
     return None
 
@@ -93,6 +92,8 @@ class CpSat(Method):
         self._after = 0.0 if search.is_named else SCHEDULE.before_logic_seconds
 
     def forecast(self) -> Forecast | None:
+        if self.has_given_up:
+            return None
         proof, cores = SCHEDULE.logic_proof_seconds, self.hardware.cores
         return Forecast(self._length, proof, compiling=0, threads=cores, after=self._after)
 
@@ -105,10 +106,13 @@ class CpSat(Method):
         end = math.inf if self.search.is_named else start + self._length
         self._problem = problem = self._problem or Unexpanded(self.search)
         problem.catch_up()
-        own = problem.incumbent
+        own, most_bytes = problem.incumbent, resident_bytes() + self.hardware.memory
 
         def goes_on() -> bool:
             turn.watch.tick()
+            if resident_bytes() > most_bytes:
+                self.has_given_up = True
+                return False
             return time.monotonic() < end and not (own.is_settled or self.incumbent.is_settled)
 
         def offer(index: np.ndarray) -> None:
@@ -124,8 +128,7 @@ class CpSat(Method):
         clauses = Clauses(own.given.below(ceiling), own.objective.sums, turn.watch)
         if own.index is not None:
             clauses.hint(own.index)
-        seed, megabytes = int(self.search.seed) + self._turns, self.hardware.memory >> 20
-        effort = Effort(self.hardware.cores, seed, max(megabytes, 1), goes_on)
+        effort = Effort(self.hardware.cores, int(self.search.seed) + self._turns, goes_on)
         Stages(clauses, effort, offer, prove).run(ceiling, own.real_one)
         if own.is_proven:
             prove(own.ceiling)

@@ -2,7 +2,8 @@
 
 Costs are split into multiples of a unit and small rests, and the multiples are minimised first.
 Their optimum bounds the total. If the rests could still matter, the next stage minimises them,
-together with the few units by which the multiples may exceed their optimum.
+together with the few units by which the multiples may exceed their optimum. It leaves out the
+assignment that is known by then, so unless another comes very close, that stage is the last.
 """
 
 from __future__ import annotations
@@ -17,10 +18,10 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from einsum_plans._running.threads import in_background
-from einsum_plans._search.rules.clauses import Clauses
+from einsum_plans._search.rules.clauses import LARGEST_REACH, Clauses
 
-# CP-SAT reports bounds as floats, which are exact well beyond this.
-_LARGEST_OBJECTIVE = 2**48
+# Rounding the multiples, and the next stage's carry, add to this.
+_LARGEST_OBJECTIVE = LARGEST_REACH // 2
 # With fewer workers, it would leave out the two searches that end most proofs: that with the full
 # linear relaxation, and that on unsatisfiable cores, which needs an objective.
 _WHOLE_PORTFOLIO, _PROVERS = 8, ["max_lp", "core", "no_lp"]
@@ -33,7 +34,6 @@ class Effort(NamedTuple):
 
     workers: int
     seed: int
-    megabytes: int
     goes_on: Callable[[], bool]
 
 
@@ -50,7 +50,7 @@ class Stages:
         self._clauses, self._effort, self._offer, self._on_bound = clauses, effort, offer, prove
         self._scale = 1
 
-    def run(self, ceiling: int, one: float | None) -> None:
+    def run(self, ceiling: int, one: int | None) -> None:
         """Look for totals up to `ceiling`. If the costs were reals, `one` is what 1.0 became."""
         clauses = self._clauses
         # Decimals are multiplied up, so that their last place is a whole unit.
@@ -58,24 +58,33 @@ class Stages:
         terms = {at: own * self._scale for at, own in clauses.terms.items()}
         constant, ceiling = clauses.constant * self._scale, ceiling * self._scale
         while self._effort.goes_on():
-            unit = _unit_for(terms, clauses.highest, place)
+            # The decimal place, or else a unit that divides all costs, unless that is too small.
+            unit = max(
+                place or math.gcd(*terms.values()), clauses.reach(terms) // _LARGEST_OBJECTIVE + 1
+            )
             multiples = {at: _nearest(own, unit) for at, own in terms.items()}
             rests = {at: own - unit * multiples[at] for at, own in terms.items()}
             spans = [own * clauses.highest.get(at, 1) for at, own in rests.items()]
             floor = constant + sum(own for own in spans if own < 0)
-            clauses.add_linear(multiples, -(2**62), max((ceiling - floor) // unit, -(2**61)))
+            clauses.add_linear(multiples, None, (ceiling - floor) // unit)
             clauses.minimise(multiples)
-            optimum = self._optimum(multiples, floor, unit, ceiling)
-            if optimum is None or not any(spans):
+            if (best := self._optimum(multiples, floor, unit, ceiling)) is None:
                 return
-            above = clauses.new_variable(sum(map(abs, spans)) // unit + 1)
+            index, optimum = best
+            clauses.exclude(index)
+            if not clauses.keeps_rules(index):
+                # The next stage would search only near an optimum that is none.
+                continue
+            if not any(spans):
+                return
+            above = clauses.new_carry(sum(map(abs, spans)) // unit + 1)
             clauses.add_linear(multiples | {above: -1}, optimum, optimum)
             terms, constant, place = rests | {above: unit}, constant + unit * optimum, 0
 
     def _optimum(
         self, multiples: dict[int, int], floor: int, unit: int, ceiling: int
-    ) -> int | None:
-        """One stage. None if it was stopped, or if there is no solution."""
+    ) -> tuple[np.ndarray, int] | None:
+        """One stage's best assignment and total. None if it was stopped, or has none."""
         solver, listener, bounds = self._solver(), _Listener(), deque[float](maxlen=1)
         solver.best_bound_callback = bounds.append
         solving = in_background(solver.solve, self._clauses.model, listener)
@@ -103,8 +112,7 @@ class Stages:
             return None
         optimum = sum(own * solution[at] for at, own in multiples.items())
         self._prove(floor + unit * optimum)
-        self._clauses.hint(index)
-        return optimum
+        return index, optimum
 
     def _prove(self, total: int) -> None:
         self._on_bound(total // self._scale)
@@ -113,7 +121,11 @@ class Stages:
         solver, effort = cp_model.CpSolver(), self._effort
         solver.parameters.num_workers = effort.workers
         solver.parameters.random_seed = effort.seed % 2**31
-        solver.parameters.max_memory_in_mb = effort.megabytes
+        # This turns off the part of the presolve that is known to have lost solutions.
+        solver.parameters.presolve_inclusion_work_limit = 0
+        if self._clauses.has_carries:
+            # Substituting a carry would put the large numbers together again.
+            solver.parameters.presolve_substitution_level = 0
         if effort.workers == 1:
             solver.parameters.linearization_level = 2
         elif effort.workers < _WHOLE_PORTFOLIO:
@@ -137,16 +149,10 @@ def _nearest(cost: int, unit: int) -> int:
     return (2 * cost + unit) // (2 * unit)
 
 
-def _decimal_scale(terms: dict[int, int], one: float | None) -> tuple[int, int]:
+def _decimal_scale(terms: dict[int, int], one: int | None) -> tuple[int, int]:
     """The power of ten that makes all costs nearly multiples of `one`, and that; or 1 and 0."""
-    for decimals in range(_MOST_DECIMALS if (unit := int(one or 0)) else 0):
+    for decimals in range(_MOST_DECIMALS if (unit := one or 0) else 0):
         scaled = (own * 10**decimals for own in terms.values())
         if all(abs(own - unit * _nearest(own, unit)) * _NEARLY < unit for own in scaled):
             return 10**decimals, unit
     return 1, 0
-
-
-def _unit_for(terms: dict[int, int], highest: dict[int, int], preferred: int) -> int:
-    """The preferred one, or one that divides all costs, unless that is too small."""
-    reach = sum(abs(own) * highest.get(at, 1) for at, own in terms.items())
-    return max(preferred or math.gcd(*terms.values()), reach // _LARGEST_OBJECTIVE + 1)
