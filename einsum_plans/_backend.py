@@ -67,7 +67,7 @@ from einsum_plans._tables.network import Draft, Network, assemble
 from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, is_integral
 from einsum_plans._tables.objective import Objective, objective_of
 from einsum_plans._tables.rounding import allowance, exact_sum, exceeds, smallest_cost
-from einsum_plans._tables.sums import Sum
+from einsum_plans._tables.sums import Sum, paid_for
 from einsum_plans._tables.table import Table
 from einsum_plans._watch import Watch
 
@@ -149,6 +149,7 @@ __all__ = [  # noqa: RUF022
     "Run",
     "Monitor",
     "Sum",
+    "paid_for",
     "Rules",
     "check_method",
     "has_cp_sat",

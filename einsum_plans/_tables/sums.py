@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,31 @@ class Sum(NamedTuple):
     weights: tuple[tuple[int, ...], ...]
     low: float
     high: float
-    price: float = math.inf
+    price: float | Fraction = math.inf
 
     @property
     def reach(self) -> tuple[int, int]:
         """The least and the greatest that it can be."""
-        return sum(map(min, self.weights)), sum(map(max, self.weights))
+        # The terms of an all-different share a few long rows, and each is read once.
+        rows = {id(row): row for row in self.weights}
+        lows, highs = ({key: pick(row) for key, row in rows.items()} for pick in (min, max))
+        keys = list(map(id, self.weights))
+        return sum(map(lows.__getitem__, keys)), sum(map(highs.__getitem__, keys))
+
+    @property
+    def bounds(self) -> tuple[int, int]:
+        """Whole numbers that give every sum within its reach the same excess."""
+        least, most = self.reach
+        low, high = max(self.low, min(least, self.high)), min(self.high, max(most, self.low))
+        return int(low), int(high)
+
+
+def paid_for(excess: int, price: float | Fraction) -> float:
+    """Exact at a whole price, and otherwise rounded once. The excess must be above zero."""
+    if price == math.inf:
+        return math.inf
+    # The excess alone may be too large for a float.
+    return excess * price if isinstance(price, int) else float(excess * Fraction(price))
 
 
 class NumberedSum(NamedTuple):
@@ -52,13 +72,12 @@ def numbered(
     """The digits are numbered after the labels. Also returns the price of each."""
     found, prices = [], list[float]()
     for own in sums:
-        least, most = own.reach
-        low, high = int(max(own.low, min(least, own.high))), int(min(own.high, max(most, own.low)))
+        (least, most), (low, high) = own.reach, own.bounds
         count = max(low - least, most - high, 0).bit_length() if own.price < math.inf else 0
         first = len(number) + len(prices)
         variables = tuple(map(number.__getitem__, own.labels))
         found.append(NumberedSum(variables, own.weights, low, high, range(first, first + count)))
-        prices += [own.price * 2**digit for digit in range(count)]
+        prices += [paid_for(2**digit, own.price) for digit in range(count)]
     return tuple(found), prices
 
 

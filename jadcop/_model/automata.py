@@ -17,7 +17,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from einsum_plans._backend import as_table
+from einsum_plans._backend import Watch, as_table
 from jadcop._errors import InputError
 
 State = TypeVar("State", bound=Hashable)
@@ -50,8 +50,9 @@ class Link(NamedTuple):
     make: Callable[[], np.ndarray]
 
 
-def links_of(automaton: Automaton, sizes: Sequence[int]) -> list[Link]:
-    layers, first = _minimal(*_explored(automaton, sizes))
+def links_of(automaton: Automaton, sizes: Sequence[int], watch: Watch | None = None) -> list[Link]:
+    watch = watch or Watch()
+    layers, first = _minimal(*_explored(automaton, sizes, watch), watch)
     if first == math.inf:
         return [Link((), 1, (), functools.partial(_dense, [], first, ()))]
     if math.prod(sizes) <= LARGEST_DENSE:
@@ -119,7 +120,9 @@ def linear_sum(
     return Automaton(scope, 0, step, end)
 
 
-def _explored(automaton: Automaton, sizes: Sequence[int]) -> tuple[list[_Layer], list[float]]:
+def _explored(
+    automaton: Automaton, sizes: Sequence[int], watch: Watch
+) -> tuple[list[_Layer], list[float]]:
     """The states that can be reached, layer by layer, and the last ones' costs."""
     states, layers, steps = [automaton.start], [], 0
     for axis, size in enumerate(sizes):
@@ -128,6 +131,7 @@ def _explored(automaton: Automaton, sizes: Sequence[int]) -> tuple[list[_Layer],
         numbers: dict[Hashable, int] = {}
         layer = []
         for state in states:
+            watch.tick()
             moves = (automaton.step(state, axis, value) for value in range(size))
             layer.append(
                 tuple(
@@ -140,7 +144,7 @@ def _explored(automaton: Automaton, sizes: Sequence[int]) -> tuple[list[_Layer],
     return layers, list(map(automaton.end, states))
 
 
-def _minimal(layers: list[_Layer], ends: list[float]) -> tuple[list[_Layer], float]:
+def _minimal(layers: list[_Layer], ends: list[float], watch: Watch) -> tuple[list[_Layer], float]:
     """Costs are paid as early as they are sure, and states with the same future become one.
 
     Also returns the cost that is sure from the start.
@@ -150,6 +154,7 @@ def _minimal(layers: list[_Layer], ends: list[float]) -> tuple[list[_Layer], flo
         numbers: dict[tuple, int] = {}
         here = []
         for row in layer:
+            watch.tick()
             moves = [m if m is _DEAD else (after[m[0]][0], m[1] + after[m[0]][1]) for m in row]
             if (least := min(cost for _, cost in moves)) == math.inf:
                 here.append(_DEAD)

@@ -92,7 +92,8 @@ def table_for(
             f"{place} has {math.prod(shape):,} entries; the limit is {MAX_TABLE_ENTRIES:,}. "
             "A rule needs no table: see add_count, add_linear and add_all_different"
         )
-    table = in_scope_order(place, scope, domains, table)
+    if hasattr(table, "keys"):
+        table = in_scope_order(place, scope, domains, table)
     entries = [table(*row) for row in itertools.product(*domains)] if callable(table) else table
     try:
         array = np.array(as_table(entries), order="C")

@@ -18,7 +18,16 @@ from jadcop._errors import InputError
 from jadcop._model import editing, listing
 from jadcop._model.parts import Cost, Table, Variable, check_name, domain_of, plain, table_for
 from jadcop._model.rule_tables import Expansion
-from jadcop._model.rules import Rule, Term, all_different, counting, is_whole, linear, title_of
+from jadcop._model.rules import (
+    Rule,
+    Term,
+    all_different,
+    as_mapping,
+    counting,
+    is_whole,
+    linear,
+    title_of,
+)
 from jadcop._model.totals import (
     Hidden,
     Part,
@@ -125,10 +134,12 @@ class Problem:
     ) -> None:
         """Bound a sum. Each variable has a factor on its value, or a weight for some values.
 
-        The rule is hard, unless each unit of excess costs a `penalty`.
+        A pandas Series may stand for either mapping. The rule is hard, unless each unit of excess
+        costs a `penalty`.
         """
-        with self._stating("linear", terms, owner, name) as variables:
-            if not isinstance(terms, Mapping):
+        scope = terms.keys() if hasattr(terms, "keys") else terms
+        with self._stating("linear", scope, owner, name) as variables:
+            if not isinstance(terms := as_mapping(terms), Mapping):
                 raise InputError("its terms must map each variable to a factor or to weights")
             pairs = list(zip(variables, terms.values(), strict=True))
             add_part(self, linear(pairs, (at_least, at_most), penalty, owner, name))

@@ -33,6 +33,8 @@ _LIGHTEST, _HEAVIEST = 1e-2, 1e9
 # A hard rule costs this share of its weight for being broken at all.
 _JUMP = 0.3
 _LONGEST_TABU = 8
+# A sum with longer numbers than this loses their last digits, so that floats can hold the rest.
+_MOST_BITS = 500
 
 
 class _Places(NamedTuple):
@@ -107,7 +109,7 @@ def landscape_of(costs: Costs, sums: Sequence[NumberedSum], random: Draws) -> La
     first, unary = starts_of(sizes), costs.unary()
     digits = [variable for own in sums for variable in own.digits]
     is_digit = np.isin(np.arange(len(sizes)), digits).repeat(sizes)
-    wider = flat.only(flat.arities > 1)
+    sums, wider = list(map(_shortened, sums)), flat.only(flat.arities > 1)
     paid = np.concatenate([unary[~is_digit], wider.entries])
     paid = paid[(paid > 0) & (paid < costs.slack)].astype(float)
     prices = [float(unary[first[own.digits[0]] + 1]) if own.digits else math.inf for own in sums]
@@ -136,21 +138,33 @@ def landscape_of(costs: Costs, sums: Sequence[NumberedSum], random: Draws) -> La
     return Landscape(places, tables, _sums_of(sums, np.array(prices) / unit, first), noise)
 
 
+def _shortened(rule: NumberedSum) -> NumberedSum:
+    rows = {id(row): row for row in rule.weights}.values()
+    largest = max(abs(rule.low), abs(rule.high), *(max(map(abs, row)) for row in rows))
+    if (shift := largest.bit_length() - _MOST_BITS) <= 0:
+        return rule
+    weights = tuple(tuple(weight >> shift for weight in row) for row in rule.weights)
+    low, high = rule.low >> shift, rule.high >> shift
+    return NumberedSum(rule.variables, weights, low, high, rule.digits[shift:])
+
+
 def _groups(places: int) -> int:
     return -(-places // _GROUP_PLACES)
 
 
 def _sums_of(sums: Sequence[NumberedSum], prices: np.ndarray, first: np.ndarray) -> _Sums:
-    rows = dict.fromkeys(row for own in sums for row in own.weights)
-    start_of = dict(zip(rows, starts_of(np.array([*map(len, rows), 0])).tolist(), strict=False))
-    nonzero = {row: [at for at, weight in enumerate(row) if weight] for row in rows}
-    terms = [row for own in sums for row in own.weights]
+    # Rows go by their identity, as hashing a long one for each of its terms would be slow.
+    rows = {id(row): row for own in sums for row in own.weights}
+    lengths = np.array([*map(len, rows.values()), 0])
+    start_of = dict(zip(rows, starts_of(lengths).tolist(), strict=False))
+    nonzero = {key: [at for at, weight in enumerate(row) if weight] for key, row in rows.items()}
+    terms = [id(row) for own in sums for row in own.weights]
     sum_of = np.arange(len(sums)).repeat([len(own.weights) for own in sums])
     variable = np.array([variable for own in sums for variable in own.variables], np.intp)
     start = np.array([start_of[row] for row in terms], np.intp)
     term = np.arange(len(terms)).repeat([len(nonzero[row]) for row in terms])
     value = np.array([at for row in terms for at in nonzero[row]], np.intp)
-    all_weights = np.array([weight for row in rows for weight in row], float)
+    all_weights = np.array([weight for row in rows.values() for weight in row], float)
     weight = all_weights[start[term] + value]
     counts = np.maximum(np.bincount(sum_of[term], minlength=len(sums)), 1)
     scale = np.maximum(np.bincount(sum_of[term], abs(weight), len(sums)) / counts, 1)
