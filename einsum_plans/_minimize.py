@@ -95,10 +95,11 @@ def minimize(
             listed[at], arrays[at] = operand(scope, arrays[at], sizes)
     order = plain_order(order, listed, sizes, ())
     objective = objective_of(listed, sizes, arrays, maximise=maximise, cutoff=cutoff)
-    run = Run(
-        objective, method, OrderRequest(order, seed), hardware, watch, Monitor(gap, on_progress)
-    )
-    return run.solution(_checked_hint(hint, sizes))
+    monitor = Monitor(gap, on_progress)
+    run = Run(objective, method, OrderRequest(order, seed), hardware, watch, monitor)
+    found = run.solution(_checked_hint(hint, sizes))
+    monitor.tell(watch.elapsed, found.value, found.bound)
+    return found
 
 
 def _checked_hint(hint: Mapping[Label, int] | None, sizes: Mapping[Label, int]) -> Index | None:

@@ -10,6 +10,7 @@ from einsum_plans._backend import (
     Elimination,
     Objective,
     OrderRequest,
+    OutOfTime,
     Unlisted,
     Watch,
     cost_model,
@@ -31,7 +32,7 @@ from jadcop._model.parts import Cost
 from jadcop._model.problem import Problem, has_rules, parts_of, rebuilt, sizes_of
 from jadcop._model.result import AgentMetrics, Metrics, metric_rows
 from jadcop._model.rules import sums_of
-from jadcop._model.settled import settled
+from jadcop._model.settled import Settled, settled
 from jadcop._secret.agreement import Agreement
 from jadcop._secret.holdings import Holding
 from jadcop._secret.one_process import parties_for
@@ -118,17 +119,25 @@ def objective_with_sums(problem: Problem) -> Objective:
     return objective.with_sums([own for rule in problem.rules for own in sums_of(rule)])
 
 
-def blueprint_for(problem: Problem, options: Options, watch: Watch, members: int = 1) -> Blueprint:
-    """A central plan for several `members` of a batch gets a longer search for its order."""
+def blueprint_for(problem: Problem, options: Options, watch: Watch) -> Blueprint:
+    """That of one solve, which first narrows the domains by the rules."""
     task, family = settled(problem, options.fix), traits_of(options.algorithm).family
+    if family not in ("secret", "own"):
+        task = task.narrowed(watch, uses_private_rules=family == "central")
+    return blueprint_of_task(task, options, watch)
+
+
+def blueprint_of_task(task: Settled, options: Options, watch: Watch, members: int = 1) -> Blueprint:
+    """A central plan for several `members` of a batch gets a longer search for its order."""
+    family = traits_of(options.algorithm).family
     if family == "secret":
         return secret_blueprint(task.intact, options, watch)[0]
     if family == "own":
         problem, unknown = task.with_rules, Metrics(None, None, None)
         return Blueprint(str(options.algorithm), problem, unknown, (*problem.variables,), None)
     try:
-        problem = task.with_rules if options.algorithm == "cp-sat" else task.problem
-    except LimitError:
+        problem = task.with_rules if options.algorithm == "cp-sat" else task.problem_in_time(watch)
+    except (LimitError, OutOfTime):
         if options.algorithm != "auto":
             raise
         problem = task.with_rules

@@ -10,7 +10,7 @@ from typing import cast
 
 from einsum_plans import Solution
 from einsum_plans._backend import Objective, Watch, display, proven, unproven
-from jadcop._blueprint import with_traffic
+from jadcop._blueprint import objective_with_sums, with_traffic
 from jadcop._distributed.outcome import Outcome
 from jadcop._errors import LimitError
 from jadcop._model.breakdown import details_of
@@ -37,6 +37,24 @@ def scored(task: Settled, found: Solution, metrics: Metrics) -> Result:
     if result.cost is None or (isinstance(result.cost, int) and result.cost != found.value):
         raise AssertionError(f"the kernels found {found.value}, but that costs {result.cost}")
     return result
+
+
+def after_stop(
+    task: Settled,
+    algorithm: str,
+    reason: str,
+    watch: Watch,
+    metrics: Metrics | None = None,
+    best: Mapping[str, int] | None = None,
+) -> Result:
+    """A good answer and a bound, for an algorithm that was stopped with at most a `best` one.
+
+    The rules stay rules for this, so it does not matter whether they have become tables.
+    """
+    hint = task.extended(task.hinted, keeps_rules=True) if task.hinted else None
+    known = [cast(dict, index) for index in (best, hint) if index]
+    found = unproven(objective_with_sums(task.with_rules), known, algorithm, reason, watch)
+    return scored(task, found, metrics or Metrics(0, 0, 0))
 
 
 def answer_at(task: Settled, index: Mapping[str, int], blank: Result) -> Result:
@@ -68,18 +86,18 @@ def scored_outcome(
         raise LimitError(
             "an agent needs {} for {name}, but agent_memory is {}".format(*sizes, name=name)
         )
+    loss = fmean(outcome.losses.values()) if outcome.losses else 0.0
+    metrics = with_traffic(outcome.work, outcome.traffic, loss, outcome.losses)
+    if reason is not None and outcome.history is None:
+        return after_stop(task, name, reason, watch, metrics, index)
     total = math.inf if index is None else objective.total(objective.positions(index))
     if outcome.history is not None:
         value, bound = objective.value(total), objective.encoded.decode(min(objective.floor, total))
         reason = reason or (NOTHING_FEASIBLE if value is None else None)
         status = "limit" if reason else "feasible"
         found = Solution(status, value, None if value is None else index, bound, name, reason)
-    elif reason is not None:
-        found = unproven(objective, filter(None, [index, task.hint]), name, reason, watch)
     else:
         found = proven(objective, total, index, name)
-    loss = fmean(outcome.losses.values()) if outcome.losses else 0.0
-    metrics = with_traffic(outcome.work, outcome.traffic, loss, outcome.losses)
     return dataclasses.replace(
         scored(task, found, metrics), history=outcome.history, history_messages=outcome.messages
     )

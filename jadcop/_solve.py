@@ -23,14 +23,13 @@ from einsum_plans._backend import (
     check_time,
     proven,
     reason_for,
-    unproven,
     use_cache,
     with_less_memory,
 )
 from jadcop._algorithms import check_options, traits_of
 from jadcop._blueprint import (
     Blueprint,
-    blueprint_for,
+    blueprint_of_task,
     objective_for,
     secret_blueprint,
     tree_to_search,
@@ -59,7 +58,7 @@ from jadcop._model.result import Message, Metrics, Result
 from jadcop._model.settled import Assignment, Settled, settled
 from jadcop._own import solve_by_own
 from jadcop._progress import Progress
-from jadcop._scoring import answer_at, scored, scored_outcome
+from jadcop._scoring import after_stop, answer_at, scored, scored_outcome
 from jadcop._secret.one_process import run_parties
 from jadcop._secret.party import check_extra
 
@@ -136,21 +135,35 @@ def solve_with(problem: Problem, options: Options) -> Result:
         watch = Watch(options.time_limit, progress)
         use_cache(options.cache)
         family = traits_of(options.algorithm).family
-        if family not in ("central", "secret", "own"):
-            ready = options.hardware.ready_for(sizes_of(task.problem).values())
-            options = dataclasses.replace(options, hardware=ready)
         if family == "central":
             result = solve_centrally(task, options, watch)
-        elif family == "local":
-            (result,) = search_locally([task], [options.seed], options, watch)
         else:
             kept: list[Message] | None = [] if options.trace is True else None
             with _tracing(options.trace, kept) as on_message:
-                result = _SENDING[family](task, options, watch, on_message)
+                result = _by_agents(family, task, options, watch, on_message)
             result = dataclasses.replace(result, trace=None if kept is None else tuple(kept))
     if family != "central" and options.on_progress is not None:
         options.on_progress(watch.elapsed, result.cost, result.bound)
     return dataclasses.replace(result, seconds=watch.elapsed)
+
+
+def _by_agents(
+    family: str, task: Settled, options: Options, watch: Watch, on_message: _OnMessage
+) -> Result:
+    if family in ("secret", "own"):
+        return _SENDING[family](task, options, watch, on_message)
+    try:
+        # Every agent sees the domains, so they must not show what a private rule excludes.
+        task = task.narrowed(watch, uses_private_rules=False)
+        ready = options.hardware.ready_for(sizes_of(task.problem_in_time(watch)).values())
+        options = dataclasses.replace(options, hardware=ready)
+        if family == "local":
+            return search_locally([task], [options.seed], options, watch)[0]
+        return _SENDING[family](task, options, watch, on_message)
+    except STOPS as stop:
+        # An algorithm that has begun deals with a stop itself.
+        result = after_stop(task, options.algorithm, reason_for(stop), watch)
+        return dataclasses.replace(result, history=() if family == "local" else None)
 
 
 def search_locally(
@@ -189,9 +202,7 @@ def _secret(task: Settled, options: Options, watch: Watch, on_message: _OnMessag
         metrics = dataclasses.replace(blueprint.metrics, privacy_loss=0.0)
         index = run_parties(agreed, holdings, watch, listener)
     except STOPS as stop:
-        known = [task.hint] if task.hint else []
-        found = unproven(objective_for(task.problem), known, "secret", reason_for(stop), watch)
-        return scored(task, found, metrics)
+        return after_stop(task, "secret", reason_for(stop), watch, metrics)
     infeasible = Result("infeasible", None, None, None, "secret", metrics)
     if index is None:
         return infeasible
@@ -202,13 +213,12 @@ def _secret(task: Settled, options: Options, watch: Watch, on_message: _OnMessag
 
 
 def _inference(task: Settled, options: Options, watch: Watch, on_message: _OnMessage) -> Result:
-    problem, known = task.problem, [task.hint] if task.hint else []
     blueprint: Blueprint | None = None
 
     def attempt(hardware: Hardware) -> tuple[Solution, Metrics]:
         nonlocal blueprint
         own = dataclasses.replace(options, hardware=hardware)
-        blueprint = blueprint_for(problem, own, watch)
+        blueprint = blueprint_of_task(task, own, watch)
         if blueprint.refusal is not None:
             raise PlanTooLargeError(blueprint.refusal)
         check_time(blueprint.algorithm, blueprint.seconds or 0, watch, not options.simulate)
@@ -220,10 +230,11 @@ def _inference(task: Settled, options: Options, watch: Watch, on_message: _OnMes
     try:
         found, metrics = with_less_memory(attempt, options.hardware, planned)
     except STOPS as stop:
-        found = unproven(objective_for(problem), known, options.algorithm, reason_for(stop), watch)
         metrics = blueprint.metrics if blueprint else Metrics(0, 0, 0)
-    tree = blueprint.pseudo_tree if blueprint else None
-    return dataclasses.replace(scored(task, found, metrics), pseudo_tree=tree)
+        result = after_stop(task, options.algorithm, reason_for(stop), watch, metrics)
+    else:
+        result = scored(task, found, metrics)
+    return dataclasses.replace(result, pseudo_tree=blueprint.pseudo_tree if blueprint else None)
 
 
 def _run(

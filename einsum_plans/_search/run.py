@@ -53,19 +53,21 @@ class Run:
         self._rules = rules
 
     def solution(self, hint: Index | None) -> Solution:
+        """The monitor is not told of the answer, which a caller may still score again."""
         self._hint = hint
         try:
-            found = self._solution()
+            return self._solution()
         finally:
             self._watch.monitor = self._watch.summary = None
-        self._monitor.tell(self._watch.elapsed, found.value, found.bound)
-        return found
 
     def _solution(self) -> Solution:
         try:
             return with_less_memory(self._finished, self._hardware, lambda: self._work.peak_bytes)
         except STOPS as stop:
             reason = reason_for(stop)
+        if self._incumbent is None and self._rules is not None:
+            # No search has begun on the rules' tables, and one on their sums is quicker to start.
+            self._objective, self._rules = self._rules.objective, None
         incumbent = self._incumbent or self._new_incumbent()
         if self._incumbent is not None and incumbent.is_proven:
             return solution_of(incumbent, incumbent.algorithm or self._running)
@@ -137,8 +139,7 @@ class Run:
                 incumbent, self._hardware, self._request.seed, planner, is_named, self._rules
             )
             self._scheduler = Scheduler(search, METHODS_OF[self._method], self._watch)
-            has_end = self._scheduler.can_prove or self._watch.is_limited
-            self._scheduler.run(math.inf if has_end else SCHEDULE.unprovable_seconds)
+            self._scheduler.run(math.inf if self._watch.is_limited else SCHEDULE.unprovable_seconds)
             if not incumbent.is_settled:
                 return solution_of(incumbent, self._running, "memory")
             if incumbent.is_proven:

@@ -32,10 +32,15 @@ class Scheduler:
         self._threads = Threads(len(self._accounts))
         self._memory, self._jax_start = Memory(search, self._accounts, watch), HOST.jax_start
 
-    def run(self, seconds: float = math.inf) -> None:
-        """Until the search is settled, no method has work, or all have had so many seconds."""
+    def run(self, unprovable_seconds: float = math.inf) -> None:
+        """Until the search is settled, or no method has work.
+
+        If no method can settle it, they stop when all together have had `unprovable_seconds`.
+        """
         try:
-            while not self._search.incumbent.is_settled and self._elapsed < seconds:
+            while not self._search.incumbent.is_settled:
+                if self._elapsed >= unprovable_seconds and not self.can_prove:
+                    return
                 self._watch.tick()
                 if not self._start_next() and not self._running:
                     return

@@ -15,6 +15,8 @@ from einsum_plans._search.incumbent import Incumbent, Work
 from einsum_plans._search.local.annealing import descended
 from einsum_plans._search.method import Rules, Search
 from einsum_plans._search.methods import LOCAL
+from einsum_plans._search.rules.running_sums import RunningSums
+from einsum_plans._search.rules.unexpanded import Unexpanded
 from einsum_plans._search.scheduler import Scheduler
 from einsum_plans._search.simplifying.method import Simplifying
 from einsum_plans._stops import STOPS
@@ -23,6 +25,8 @@ from einsum_plans._tables.objective import Index, Objective
 from einsum_plans._watch import Watch
 
 _NO_WORK = Work()
+# With the work of stopping, this must stay under the second by which a time limit may be passed.
+_LONGEST_OVERTIME = 0.4
 
 
 @dataclass(frozen=True)
@@ -79,7 +83,7 @@ def improved_after_stop(
     """A last round of local search: a short one, unless the method gave up with time to spare."""
     seconds = SCHEDULE.overtime_share * min(watch.time_limit, watch.elapsed)
     seconds = max(
-        min(seconds, SCHEDULE.overtime_seconds),
+        min(seconds, _LONGEST_OVERTIME),
         watch.remaining if watch.is_limited and reason == "time" else 0,
     )
     with contextlib.suppress(*STOPS):
@@ -87,10 +91,15 @@ def improved_after_stop(
         if incumbent.is_settled and not incumbent.is_proven:
             incumbent = incumbent.rescaled()
         if not incumbent.is_settled:
-            incumbent.offer(incumbent.costs, descended(incumbent.costs, 0, Watch()))
-            Scheduler(
-                Search(incumbent, NUMPY_ONLY, rules=rules), (Simplifying, *LOCAL), overtime
-            ).run()
+            search = Search(incumbent, NUMPY_ONLY, rules=rules)
+            if rules is None:
+                incumbent.offer(incumbent.costs, descended(incumbent.costs, 0, Watch()))
+                Scheduler(search, (Simplifying, *LOCAL), overtime).run()
+            else:
+                # The rules' tables may be huge, and no single change keeps their chains consistent.
+                summed = Unexpanded(search)
+                summed.offer(descended(summed.incumbent.given, 0, Watch()))
+                Scheduler(search, (RunningSums,), overtime).run()
     return incumbent
 
 

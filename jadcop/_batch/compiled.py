@@ -24,7 +24,7 @@ from einsum_plans._backend import (
     use_cache,
 )
 from jadcop._algorithms import check_options, has_steps_to_share
-from jadcop._blueprint import Blueprint, blueprint_for, objective_for
+from jadcop._blueprint import Blueprint, blueprint_of_task, objective_for
 from jadcop._errors import InputError, LimitError, engine_errors
 from jadcop._model.options import Hint, Options, Path, Size, Tree, refuses_unknown_options
 from jadcop._model.problem import Problem
@@ -141,12 +141,12 @@ def compile(
         use_cache(checked.cache)
         objective = objective_for(task.problem)
         structure = Structure.of(objective)
-        blueprint = _searching(problem, structure, checked)
+        blueprint = _searching(task, structure, checked)
         if blueprint is not None:
             solver = StackedSolver(structure, hardware, None, checked.algorithm, checked.seed)
             return CompiledSolver(Plan(blueprint), solver, task, checked)
         named = replace(checked, algorithm="bucket") if checked.algorithm == "auto" else checked
-        blueprint = blueprint_for(problem, named, Watch(), _EXPECTED_MEMBERS)
+        blueprint = blueprint_of_task(task, named, Watch(), _EXPECTED_MEMBERS)
     if blueprint.refusal is not None or blueprint.elimination is None:
         raise LimitError(blueprint.refusal)
     solver = StackedSolver(
@@ -155,11 +155,11 @@ def compile(
     return CompiledSolver(Plan(blueprint), solver, task, checked)
 
 
-def _searching(problem: Problem, structure: Structure, options: Options) -> Blueprint | None:
+def _searching(task: Settled, structure: Structure, options: Options) -> Blueprint | None:
     """The plan of a search, if that is asked for or predicted to be faster."""
     if options.algorithm not in ("auto", _SEARCH):
         return None
-    plain = blueprint_for(problem, replace(options, algorithm="bucket"), Watch())
+    plain = blueprint_of_task(task, replace(options, algorithm="bucket"), Watch())
     if options.algorithm == "auto" and plain.refusal is None and plain.elimination is not None:
         has_order = not (isinstance(options.order, str) and options.order == "auto")
         if has_order or not prefers_search(structure, plain.elimination, options.hardware):

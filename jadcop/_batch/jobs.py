@@ -24,7 +24,7 @@ from einsum_plans._backend import (
 from jadcop._algorithms import has_steps_to_share
 from jadcop._batch.answers import answers_at
 from jadcop._batch.searching import may_share_lanes, padded_shape, proven_in_lanes
-from jadcop._blueprint import blueprint_for, objective_for
+from jadcop._blueprint import blueprint_of_task, objective_for
 from jadcop._distributed.local import RULES
 from jadcop._errors import JadcopError, engine_errors
 from jadcop._model.options import Options
@@ -72,7 +72,7 @@ class Job:
         with contextlib.suppress(JadcopError, OutOfTime), engine_errors():
             if self.runner is not None:
                 return self._together(self.runner.in_worker())
-            if self.options.algorithm in RULES:
+            if self.options.algorithm in RULES and len(self.entries) > 1:
                 return self._searched_locally()
             if self.searched:
                 return self._in_lanes()
@@ -211,14 +211,15 @@ def _shared_route(
     may_search = members >= _FEWEST_TO_SHARE_LANES and may_share_lanes(options)
     try:
         with engine_errors():
-            objective = objective_for(settled(problem, options.fix).problem)
+            task = settled(problem, options.fix)
+            objective = objective_for(task.problem)
             if options.algorithm == "auto":
                 request = OrderRequest(options.order, options.seed, members)
                 alone = seconds_alone(objective, request, hardware, watch)
                 options = replace(options, algorithm="bucket")
             if alone is None:
                 return None
-            blueprint = blueprint_for(problem, options, watch, members)
+            blueprint = blueprint_of_task(task, options, watch, members)
     except (JadcopError, OutOfTime):
         return None
     if blueprint.refusal or (elimination := blueprint.elimination) is None:

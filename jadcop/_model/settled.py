@@ -4,18 +4,34 @@ from __future__ import annotations
 
 import contextlib
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
+from einsum_plans._backend import Watch
 from jadcop._errors import InputError
+from jadcop._model.narrowing import values_left
 from jadcop._model.parts import Variable
-from jadcop._model.problem import Problem, hidden_of, hide, parts_of, rebuilt, tabled, unhidden
+from jadcop._model.problem import (
+    Problem,
+    hidden_of,
+    hide,
+    parts_of,
+    rebuilt,
+    sizes_of,
+    tabled,
+    unhidden,
+)
+from jadcop._model.rule_tables import estimated_entries, make_tables
 from jadcop._model.rules import Rule
 from jadcop._model.spelling import nearest
-from jadcop._model.totals import Part, with_hidden
+from jadcop._model.totals import Part, sign_of, with_hidden
 
 Assignment = Mapping[str, Hashable]
+# Rules whose tables have fewer entries are left as they were stated, as plans and traces show them.
+_WORTH_NARROWING = 2**18
 
 
 @dataclass(frozen=True)
@@ -32,11 +48,11 @@ class Settled:
     @cached_property
     def problem(self) -> Problem:
         """With its rules as tables. It may raise LimitError."""
-        return self._cut(unhidden(self.given))
+        return _cut(unhidden(self.given), self._fixed_positions)
 
     @cached_property
     def with_rules(self) -> Problem:
-        return self._cut(unhidden(self.given, keeps_rules=True))
+        return _cut(unhidden(self.given, keeps_rules=True), self._fixed_positions)
 
     @cached_property
     def intact(self) -> Problem:
@@ -57,13 +73,38 @@ class Settled:
         hidden = hidden_of(self.given if keeps_rules else tabled(self.given))
         return with_hidden(hidden, {**index, **self.fixed}) | dict.fromkeys(self.fixed, 0)
 
-    def _cut(self, whole: Problem) -> Problem:
-        if not self.fixed:
-            return whole
-        variables, windows = dict(whole.variables), windows_for(self.fixed)
-        for name, window in windows.items():
-            variables[name] = replace(variables[name], values=variables[name].values[window])
-        return rebuilt(whole, variables, (_cut(part, windows) for part in parts_of(whole)))
+    def problem_in_time(self, watch: Watch) -> Problem:
+        """`problem`, or OutOfTime if the rules' tables cannot be made and used in the time left."""
+        if rules := self.given.rules:
+            make_tables(rules, sign_of(self.given.objective), watch)
+        return self.problem
+
+    def narrowed(self, watch: Watch, uses_private_rules: bool) -> Settled:
+        """With the same feasible assignments, but without values that its hard rules exclude.
+
+        Values keep their names and lose their positions, so this suits only a whole solve or plan.
+        """
+        rules = self.given.rules
+        usable = [rule for rule in rules if uses_private_rules or rule.owner is None]
+        if not usable or estimated_entries(rules) < _WORTH_NARROWING:
+            return self
+        sizes = sizes_of(self.given)
+        alive = values_left(usable, sizes, self.fixed, watch)
+        if alive is None:
+            # Nothing is feasible, and one assignment is enough for any algorithm to find that.
+            alive = {name: [self.fixed.get(name, 0)] for name in sizes}
+        if not (kept := {name: left for name, left in alive.items() if len(left) < sizes[name]}):
+            return self
+        problem = _cut(unhidden(self.given, keeps_rules=True), kept)
+        hide(problem, hidden_of(self.given))
+        hinted = {
+            name: alive[name].index(at) for name, at in self.hinted.items() if at in alive[name]
+        }
+        return Settled(problem, dict.fromkeys(self.fixed, 0), hinted)
+
+    @property
+    def _fixed_positions(self) -> dict[str, Sequence[int]]:
+        return {name: [at] for name, at in self.fixed.items()}
 
 
 def settled(problem: Problem, fix: Assignment | None, hint: Assignment | None = None) -> Settled:
@@ -80,14 +121,30 @@ def windows_for(fixed: Mapping[str, int]) -> dict[str, slice]:
     return {name: slice(at, at + 1) for name, at in fixed.items()}
 
 
-def _cut(part: Part, windows: Mapping[str, slice]) -> Part:
-    if windows.keys().isdisjoint(part.scope):
+def _cut(whole: Problem, kept: Mapping[str, Sequence[int]]) -> Problem:
+    """Some variables keep only the values at some positions."""
+    if not kept:
+        return whole
+    variables = dict(whole.variables)
+    for name, positions in kept.items():
+        values = tuple(map(variables[name].values.__getitem__, positions))
+        variables[name] = replace(variables[name], values=values)
+    return rebuilt(whole, variables, (_cut_part(part, kept) for part in parts_of(whole)))
+
+
+def _cut_part(part: Part, kept: Mapping[str, Sequence[int]]) -> Part:
+    if kept.keys().isdisjoint(part.scope):
         return part
-    own = tuple(windows.get(name, slice(None)) for name in part.scope)
     if isinstance(part, Rule):
-        rows = zip(part.weights, own, strict=True)
-        return replace(part, weights=tuple(weights[window] for weights, window in rows))
-    table = part.table[own].copy()
+        rows = (
+            tuple(map(row.__getitem__, kept[name])) if name in kept else row
+            for name, row in zip(part.scope, part.weights, strict=True)
+        )
+        return replace(part, weights=tuple(rows))
+    table = part.table
+    for axis, name in enumerate(part.scope):
+        if name in kept:
+            table = np.take(table, kept[name], axis)
     table.flags.writeable = False
     return replace(part, table=table)
 

@@ -38,7 +38,7 @@ class Question:
 
     @cached_property
     def objective(self) -> Objective:
-        return objective_for(self.task.problem)
+        return objective_for(self.task.problem_in_time(self.watch))
 
     @property
     def setting(self) -> tuple[OrderRequest, Hardware, Watch]:
@@ -54,7 +54,11 @@ class Question:
             return 0
         if estimated_entries(self.task.given.rules) > _MOST_RULE_ENTRIES:
             return math.inf
-        return elimination_seconds(self.objective, *self.setting)
+        try:
+            objective = self.objective
+        except OutOfTime:
+            return math.inf
+        return elimination_seconds(objective, *self.setting)
 
     def solved(
         self,

@@ -102,7 +102,7 @@ def _positions(question: Question, found: Conflict) -> tuple[int, ...]:
     problem, parts, costs = (
         question.task.given,
         parts_of(question.task.with_rules),
-        question.task.problem.costs,
+        question.task.problem_in_time(question.watch).costs,
     )
     tables: dict[int, list[int]] = {}
     for position, origin in enumerate(origins_of(problem)):

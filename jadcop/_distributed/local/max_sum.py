@@ -76,4 +76,5 @@ MAX_SUM = Rule(
     discloses=True,
     parameters={"damping": number(0.9, 0, 1), "noise": number(0.01, 0, 1000)},
     start=_with_preferences,
+    reads_along_each_axis=True,
 )

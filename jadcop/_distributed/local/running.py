@@ -16,6 +16,7 @@ from einsum_plans._backend import (
     Arrays,
     Flat,
     Objective,
+    OutOfTime,
     Rounds,
     Watch,
     display,
@@ -34,6 +35,9 @@ from jadcop._model.result import Metrics
 
 # What a round holds for each entry and for each value of each end.
 _BYTES = 48
+# Setting up and the first round cannot be stopped, and take about this long for each entry read.
+# They are not begun if they would pass the time limit by more than the grace.
+_FIRST_ROUND_SECONDS, _GRACE_SECONDS = 1e-7, 0.4
 
 
 class Member(NamedTuple):
@@ -58,6 +62,9 @@ def run_rounds(
     if held > memory:
         needed, limit = map(display.format_bytes, (held, memory))
         raise LimitError(f"{options.algorithm} needs {needed} of memory, but the limit is {limit}")
+    reads = len(flat.entries) * (flat.scopes.shape[1] if rule.reads_along_each_axis else 1)
+    if reads * _FIRST_ROUND_SECONDS > max(watch.remaining, 0) + _GRACE_SECONDS:
+        raise OutOfTime
     extra, first_memory = rule.prepare(world, flat, model)
     world = world._replace(
         extra=extra,

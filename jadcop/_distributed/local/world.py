@@ -86,6 +86,8 @@ class Rule:
     discloses: bool = False
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     start: Callable[[World, State], State] = lambda _, state: state
+    # Whether a round goes through every entry once for each axis of the widest table.
+    reads_along_each_axis: bool = False
 
 
 def world_of(model: Model, flat: Flat) -> World:

@@ -13,6 +13,7 @@ import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import ClassVar
 
 from einsum_plans._backend import Table
@@ -25,6 +26,8 @@ from jadcop._distributed.shapes import Shape
 Values = Sequence[int] | Mapping[int, int]
 # By node.
 Assignment = Mapping[int, int]
+# A larger table stays an array, as turning it into lists could outlast a time limit.
+_MOST_NESTED = 2**16
 
 
 class Held:
@@ -33,11 +36,18 @@ class Held:
     def __init__(self, shape: Shape, table: Table, depths: Mapping[int, int]):
         """The table's axes are in order of depth, and `depths` has that of each."""
         self.shape, self.table, self.depths = shape, table, depths
-        self._nested = table.array.tolist()
+        self._is_large = table.array.size > _MOST_NESTED
         *self.above, self.last = [depths[node] for node in table.scope]
+
+    @cached_property
+    def _nested(self) -> list:
+        """Made at its first use, so that the time limit is checked between two tables."""
+        return self.table.array.tolist()
 
     def row(self, values: Values) -> list[int]:
         """The entry for each value of its deepest node."""
+        if self._is_large:
+            return self.table.array[tuple(values[depth] for depth in self.above)].tolist()
         entries = self._nested
         for depth in self.above:
             entries = entries[values[depth]]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from fractions import Fraction
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
@@ -29,6 +28,8 @@ from jadcop._distributed.trees import PseudoTree
 from jadcop._model.options import DEFAULT_KMB, Options
 from jadcop._model.result import Message, Metrics
 
+_BETWEEN_TICKS = 2**16
+
 
 def run_search(
     kind: type[Searcher],
@@ -39,7 +40,7 @@ def run_search(
     watch: Watch,
     on_message: Callable[[Message], None] | None,
 ) -> Outcome:
-    objective = _in_whole_numbers(objective)
+    objective = _in_whole_numbers(objective, watch)
     encoded, agents = objective.encoded, model.agents
     tree = model.extend(tree, attach_stand_ins=True)
     if kind.is_chain:
@@ -102,14 +103,23 @@ def run_search(
     return Outcome(_best(model, nodes), reason, work, traffic, observer.loss_by_agent())
 
 
-def _in_whole_numbers(objective: Objective) -> Objective:
+def _in_whole_numbers(objective: Objective, watch: Watch) -> Objective:
     """Real costs times a power of two that makes them all whole, so that no sum is rounded."""
     if objective.encoded.numbers.top is not None:
         return objective
-    finite = {entry for table in objective.given for entry in table.flat if abs(entry) < math.inf}
-    scale = max(Fraction(entry).denominator for entry in finite)
-    scaled = np.frompyfunc(lambda x: int(Fraction(x) * scale) if abs(x) < math.inf else x, 1, 1)
-    tables = [np.array(scaled(table.astype(object)), object) for table in objective.given]
+
+    def ratios(table: np.ndarray) -> Iterator[tuple[float, int]]:
+        for first in range(0, table.size, _BETWEEN_TICKS):
+            watch.tick()
+            for entry in table.flat[first : first + _BETWEEN_TICKS].tolist():
+                yield entry.as_integer_ratio() if abs(entry) < math.inf else (entry, 0)
+
+    def scaled(table: np.ndarray) -> np.ndarray:
+        entries = [above * (scale // below) if below else above for above, below in ratios(table)]
+        return np.array(entries, object).reshape(table.shape)
+
+    scale = max(below for table in objective.given for _, below in ratios(table))
+    tables = list(map(scaled, objective.given))
     return objective_of(
         objective.scopes, objective.sizes, tables, maximise=objective.encoded.maximise
     )
