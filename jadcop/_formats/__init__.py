@@ -75,9 +75,10 @@ def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -
         if format is None:
             format = "json" if to_output else files.extension(path)[1:]
         writer = registry.named(format, "write")
-        if writer.name != "json":
-            if hidden_of(tabled(problem)):
-                warn("the counters of its rules become ordinary variables; JSON hides them")
+        if writer.name != "json" and hidden_of(tabled(problem)):
+            warn("the counters of its rules become ordinary variables; JSON hides them")
+        if writer.name == "wcsp":
+            # The other writers need the rules whole, to note which tables were one.
             problem = unhidden(problem)
         data = files.encoded(writer.write(problem))
         if len(data) > limits.FILE_BYTES:

@@ -7,6 +7,8 @@ import functools
 import itertools
 import json
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from jadcop._formats.common.domains import Domain
 from jadcop._formats.common.files import TextFile
 from jadcop._formats.common.messages import Place, quoted
 from jadcop._formats.common.numbers import FLOAT_EXACT, exact_array, number
+from jadcop._formats.globals.statements import Statement, notes_on, statements_by_position
 from jadcop._formats.json_fields import (
     Parsed,
     check_keys,
@@ -32,8 +35,9 @@ from jadcop._formats.json_rules import read_rule, spell_rule
 from jadcop._model.problem import Problem, has_rules, parts_of, unhidden
 from jadcop._model.rules import Rule
 
-# Version 2 added rules, and is written only for a problem that has some.
-VERSION = 2
+# Version 2 added rules, and 3 "constraints". A file gets the lowest that holds its problem, so that
+# older releases can read it.
+VERSION = 3
 
 
 def read(file: TextFile) -> Problem:
@@ -41,25 +45,35 @@ def read(file: TextFile) -> Problem:
     if not isinstance(document, dict) or document.get("format") != "jadcop":
         raise InputError('this JSON is not a jadcop problem: it lacks "format": "jadcop"')
     check_version(document, VERSION)
-    check_keys(document, "format version name objective bound variables costs")
+    check_keys(document, "format version name objective bound variables costs constraints")
     with Place("bound"):
         bound = None if document.get("bound") is None else _cost(document["bound"])
     name = optional_text(document, "name") or ""
     builder = Builder(Problem(document.get("objective", "min"), name=name, bound=bound))
     _add_variables(builder, field(document, "variables", list))
     costs = field(document, "costs", list)
-    if not _add_at_once(builder, costs):
+    notes = field(document, "constraints", list) if "constraints" in document else []
+    with Place("constraints"):
+        statements = statements_by_position(notes, len(costs))
+    if not _add_at_once(builder, costs, statements):
         for index, entry in enumerate(costs):
             with Place(place := f"costs[{index}]"):
                 if isinstance(entry, dict) and "rule" in entry and "table" not in entry:
-                    builder.add_rule(read_rule(entry, builder))
+                    rule = read_rule(entry, builder)
+                    builder.add_rule(replace(rule, name=_marked(rule.name, index, statements)))
                     continue
                 check_keys(entry, "scope owner table name")
                 scope = read_scope(entry)
                 table = functools.partial(_table, entry.get("table"), builder.shape(scope))
                 owner, called = (optional_text(entry, key) for key in ("owner", "name"))
-                builder.add_cost(place, scope, table, owner, called)
+                builder.add_cost(place, scope, table, owner, _marked(called, index, statements))
     return builder.finish()
+
+
+def _marked(name: str | None, position: int, statements: Mapping[int, Statement]) -> str | None:
+    if position not in statements:
+        return name
+    return statements[position].part_name(name or f"costs[{position}]")
 
 
 def _add_variables(builder: Builder, entries: list[Parsed]) -> None:
@@ -74,7 +88,9 @@ def _add_variables(builder: Builder, entries: list[Parsed]) -> None:
                 builder.hidden.append(entry["name"])
 
 
-def _add_at_once(builder: Builder, costs: list[Parsed]) -> bool:
+def _add_at_once(
+    builder: Builder, costs: list[Parsed], statements: Mapping[int, Statement]
+) -> bool:
     """Read tables of one shape together. False if any is unusual, or has a mistake."""
     names = {name: name for name in builder.domains}
     sizes = {name: domain.size for name, domain in builder.domains.items()}
@@ -105,14 +121,18 @@ def _add_at_once(builder: Builder, costs: list[Parsed]) -> bool:
                 tables[at] = table
     except (LookupError, TypeError, AttributeError, OverflowError, InputError):
         return False
+    for position in statements:
+        called[position] = _marked(called[position], position, statements)
     builder.add_costs(scopes, entries, lambda: tables, owners, called)
     return True
 
 
 def write(problem: Problem) -> str:
+    notes = notes_on(dict(enumerate(parts_of(problem))))
+    version = 2 if has_rules(problem) else 1
     header = {
         "format": "jadcop",
-        "version": VERSION if has_rules(problem) else 1,
+        "version": 3 if notes else version,
         "name": str(problem.name),
         "objective": problem.objective,
         "bound": None if problem.bound is None else spell_cost(problem.bound),
@@ -130,7 +150,10 @@ def write(problem: Problem) -> str:
     ]
     dump = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
     fields = [f'"{key}": {dump(value)}' for key, value in header.items()]
-    for key, entries in (("variables", variables), ("costs", costs)):
+    sections: dict[str, list[Parsed]] = {"variables": variables, "costs": costs}
+    if notes:
+        sections["constraints"] = notes
+    for key, entries in sections.items():
         lines = ",".join(f"\n    {dump(entry)}" for entry in entries)
         fields.append(f'"{key}": [{lines}\n  ]')
     return "{\n  " + ",\n  ".join(fields) + "\n}\n"

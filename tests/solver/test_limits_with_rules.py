@@ -33,6 +33,7 @@ def test_equations_on_wide_domains_are_solved(algorithm):
     assert jadcop.plan(equations(), algorithm).metrics.cells < 10**5
 
 
+@pytest.mark.slow
 def test_private_rules_narrow_nothing_that_agents_see():
     assert jadcop.solve(equations("x"), "bucket").cost == 0
     with pytest.raises(jadcop.LimitError, match="too large to become tables"):
@@ -89,6 +90,21 @@ def test_a_finer_scale_keeps_the_bound():
     coarse = Incumbent(objective_of(scopes, dict.fromkeys("abc", 2), tables))
     coarse.prove(coarse.total_below(7.0), "filtered")
     assert 6.9 < coarse.lower <= coarse.rescaled().lower <= 7
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "filtered", "branch-and-bound"])
+def test_the_bounds_that_are_reported_never_fall(algorithm, monkeypatch):
+    monkeypatch.setattr("einsum_plans._watch._REPORT_SECONDS", 0)
+    # The huge entries make the first scale too coarse, so the search starts again on a finer one.
+    rng, problem, bounds = np.random.default_rng(1), jadcop.Problem(), []
+    for at in range(14):
+        problem.add_variable(f"v{at}", 4)
+    for scope in itertools.combinations(problem.variables, 2):
+        if rng.random() < 0.6:
+            problem.add_cost(scope, rng.random((4, 4)) * 10.0 ** rng.choice([-3, 0, 3]))
+    result = jadcop.solve(problem, algorithm, on_progress=lambda *seen: bounds.append(seen[2]))
+    assert len(bounds) > 2 and bounds == sorted(bounds)
+    assert (result.status, result.bound) == ("optimal", bounds[-1])
 
 
 @pytest.mark.logic

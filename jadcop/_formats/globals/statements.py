@@ -2,8 +2,8 @@
 
 How a constraint is split up depends on its weights and bounds: a variable that weighs nothing is
 left out, and a chain's counters have as many values as the bound needs. A secret party must show
-none of that, so it puts the parts together again. Readers mark the parts, and the YAML and XML
-writers note the marks in the file.
+none of that, so it puts the parts together again. Readers mark the parts, and the JSON, YAML and
+XML writers note the marks in the file.
 """
 
 from __future__ import annotations
@@ -11,11 +11,12 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from jadcop._errors import InputError
+from jadcop._formats.common.messages import quoted
 from jadcop._formats.json_fields import Parsed
 from jadcop._model.parts import Cost
 from jadcop._model.problem import (
@@ -30,7 +31,8 @@ from jadcop._model.problem import (
 )
 from jadcop._model.totals import Part, linked
 
-_NOTE_KEYS = ("scope", "counters", "tables")
+# How a file points at a part: by a name, or by its position.
+_Label = TypeVar("_Label", str, int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,8 +140,8 @@ def flattened(problem: Problem) -> Problem:
     return rebuilt(plain, dict(plain.variables), costs)
 
 
-def notes_on(labelled: Mapping[str, Part]) -> list[dict[str, tuple[str, ...]]]:
-    """What `PartNames` reads back. One part on all its constraint's variables needs no note."""
+def notes_on(labelled: Mapping[_Label, Part]) -> list[dict[str, tuple]]:
+    """The marks, as a file keeps them. One part on all its constraint's variables needs none."""
     labels = defaultdict(list)
     for label, part in labelled.items():
         if statement := statement_of(part):
@@ -151,8 +153,27 @@ def notes_on(labelled: Mapping[str, Part]) -> list[dict[str, tuple[str, ...]]]:
     ]
 
 
-def _is_note(note: Parsed) -> bool:
+def statements_by_position(notes: Parsed, part_count: int) -> dict[int, Statement]:
+    """From notes that point at parts by their positions, as those of JSON do."""
+    statements: dict[int, Statement] = {}
+    for note in notes:
+        if not _is_note(note, int):
+            raise InputError(
+                'each needs "scope" and "counters", lists of names, and "tables", a list of '
+                'positions in "costs"'
+            )
+        statement = Statement(tuple(note["scope"]), tuple(note["counters"]))
+        for position in note["tables"]:
+            if not 0 <= position < part_count:
+                raise InputError(f'"costs" has no position {quoted(position)}')
+            if statements.setdefault(position, statement) is not statement:
+                raise InputError(f"costs[{position}] is part of two")
+    return statements
+
+
+def _is_note(note: Parsed, label_kind: type = str) -> bool:
+    kinds = {"scope": str, "counters": str, "tables": label_kind}
     return isinstance(note, dict) and all(
-        isinstance(note.get(key), list) and all(isinstance(name, str) for name in note[key])
-        for key in _NOTE_KEYS
+        isinstance(note.get(key), list) and all(type(item) is kind for item in note[key])
+        for key, kind in kinds.items()
     )

@@ -82,7 +82,7 @@ MISTAKES = {
         ("0.4 0.1\n", "0.4", "ends early"),
     ],
     "version_1.json": [
-        ('"version": 1', '"version": 3', "version 3, and this release reads up to 2; upgrade"),
+        ('"version": 1', '"version": 4', "version 4, and this release reads up to 3; upgrade"),
         ('"jadcop"', '"other"', "not a jadcop problem"),
         ("[-7, 2]", "[-7, 2, 3]", r"costs\[1\]: .* shape \(2,\)"),
         ("[-7, 2]", "[-7, NaN]", "not a number"),

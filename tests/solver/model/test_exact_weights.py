@@ -40,6 +40,66 @@ def test_awkward_weights_equal_brute_force(route):
     assert {checked_status(seed, route) for seed in range(25)} == {"optimal", "infeasible"}
 
 
+# For each model that CP-SAT's presolve has got wrong: the costs, the rules and the optimum.
+MISLEADING = {
+    "weights past 2^31": (
+        [[4, 22, 26], [7, 20, 48]],
+        [
+            (
+                [
+                    {0: 3469218450, 1: 2919982359, 2: 1185099586},
+                    {0: 8784909804, 1: 9818106539, 2: 5889209760},
+                ],
+                {"at_most": 14658289486},
+            )
+        ],
+        11,
+    ),
+    "twelve decimals": (
+        [[17, 8, 3, 0], [12, 13], [16, 10, 20]],
+        [
+            ([0.06679182848, 0.893953984832, 0.965472676288], {"at_least": 1.997737181056}),
+            ([0.594127275993, 0.966898071774, 0.703153100944], {"at_least": 1.670051172718}),
+        ],
+        23,
+    ),
+    "sixteen digits": (
+        [[19, 11, 14], [7, 14, 1], [0, 4, 4, 13], [6, 17, 2, 18], [1, 11, 10]],
+        [
+            (
+                [
+                    *(7218510202351924, 6811752172368761, 1065943664803844),
+                    *(8492014870351341, 9076597809517660),
+                ],
+                {"at_most": 12274428803929192},
+            ),
+            (
+                [
+                    *(6287573492154034, 846910125028152, 7661053038303418),
+                    *(1603388568950358, 4583946986206440),
+                ],
+                {"at_least": 14078297616261190},
+            ),
+        ],
+        29,
+    ),
+}
+
+
+@pytest.mark.logic
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("model", MISLEADING)
+def test_models_that_mislead_the_presolve(model, route):
+    problem, (costs, rules, optimum) = jadcop.Problem(), MISLEADING[model]
+    for at, row in enumerate(costs):
+        problem.add_variable(f"v{at}", len(row))
+        problem.add_cost(f"v{at}", row)
+    for terms, bound in rules:
+        problem.add_linear(dict(zip(problem.variables, terms, strict=True)), **bound)
+    result = solved(problem, route)
+    assert (result.status, result.cost, result.bound) == ("optimal", optimum, optimum)
+
+
 @pytest.mark.logic
 def test_cp_sat_sees_no_large_number(monkeypatch):
     largest, make = [], stages.Stages._solver

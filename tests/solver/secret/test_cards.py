@@ -9,8 +9,6 @@ import numpy as np
 import pytest
 
 import jadcop
-from jadcop._formats import registry
-from jadcop._formats.common.messages import collected_warnings
 from jadcop._model.problem import unhidden
 from jadcop._secret.announcing import card_for, holding_for
 from jadcop._secret.cards import Range, card_from
@@ -22,11 +20,7 @@ NAMES, SIZE = [f"x{at}" for at in range(6)], 5
 
 
 def saved(problem, path):
-    if path.suffix == ".json":
-        jadcop.save(problem, path)
-    else:
-        with collected_warnings():
-            path.write_text(registry.named(path.suffix, "write").write(problem))
+    jadcop.save(problem, path)
     return jadcop.load(path)
 
 
@@ -173,7 +167,8 @@ def test_a_global_constraint_shows_its_variables_alone(tmp_path, make, agent, dr
         (path := tmp_path / f"mine.{make.__name__}").write_text(make(rng))
         stated = jadcop.load(path)
         converted = saved(stated, tmp_path / ("other.yaml", "other.xml")[draw % 2])
-        for problem in (stated, converted):
+        as_json = saved(stated if draw % 4 else converted, tmp_path / "other.json")
+        for problem in (stated, converted, as_json):
             cards.add((card := announced(problem, agent)).as_text())
             assert_holds(holding_for("file", problem, card), stated, rng)
     assert len(cards) == 1
@@ -185,6 +180,44 @@ def counting(at_most):
         problem.add_variable(name, SIZE, "me")
     problem.add_count(NAMES, 1, at_most=at_most, owner="me")
     return problem
+
+
+@pytest.mark.parametrize("route", ["yaml", "xml", "yaml json"])
+def test_the_card_of_a_saved_count_does_not_change_with_its_bound(tmp_path, route, recwarn):
+    for at_most in (0, 1, 3, 6):
+        problem = counting(at_most)
+        for extension in route.split():
+            problem = saved(problem, tmp_path / f"mine.{extension}")
+        recwarn.clear()
+        assert announced(problem, "me") == announced(counting(2), "me")
+        assert not recwarn
+
+
+def test_json_notes_a_constraint_only_if_its_parts_would_not_show_it(tmp_path):
+    source, path = tmp_path / "mine.wcsp", tmp_path / "mine.json"
+    noted = [{"scope": ["0", "1", "2"], "counters": [], "tables": [0, 1]}]
+    for function, version, notes in (
+        ("salldiff var 900", 2, None),
+        ("wgcc lin 4 2 0 1 1 1 0 1", 3, noted),
+    ):
+        source.write_text(f"mine 3 3 1 50\n3 3 3\n3 0 1 2 -1 {function}\n")
+        reread = saved(jadcop.load(source), path)
+        document = json.loads(path.read_text())
+        assert (document["version"], document.get("constraints")) == (version, notes)
+        saved(reread, path)
+        assert json.loads(path.read_text()) == document
+
+
+@pytest.mark.parametrize(
+    "tables, words",
+    [([[1]], "no position 1"), ([["c1"]], "a list of positions"), ([[0], [0]], "part of two")],
+)
+def test_json_notes_that_point_at_no_one_cost_are_refused(tmp_path, tables, words):
+    saved(counting(2), path := tmp_path / "mine.json")
+    notes = [{"scope": NAMES, "counters": [], "tables": listed} for listed in tables]
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 3, "constraints": notes}))
+    with pytest.raises(jadcop.InputError, match=f"constraints: .*{words}"):
+        jadcop.load(path)
 
 
 @pytest.mark.parametrize("extension", ["yaml", "xml"])
