@@ -9,6 +9,8 @@ from einsum_plans._contraction import fitted_of
 from einsum_plans._errors import warning_category
 from einsum_plans._kernels.arrays import Arrays
 from einsum_plans._orders import ORDER_NAMES, Order
+from einsum_plans._orders.planner import OrderFigures, OrderRequest, Planner
+from einsum_plans._orders.search import Gain
 from einsum_plans._orders.trees import Trees
 from einsum_plans._plans import cost_model
 from einsum_plans._plans.dispatch import Jit
@@ -26,10 +28,11 @@ from einsum_plans._running.elimination import (
     check_time,
     fit_elimination,
     refusal_with_time,
+    stop_if_late,
     unfitted,
 )
 from einsum_plans._running.forgetting import forget_compiled
-from einsum_plans._running.hardware import Hardware, checked_hardware, with_less_memory
+from einsum_plans._running.hardware import NUMPY_ONLY, Hardware, checked_hardware, with_less_memory
 from einsum_plans._running.joining import best_values, join
 from einsum_plans._running.scanning import Rounds, scanned
 from einsum_plans._running.spreading import argmin
@@ -42,7 +45,6 @@ from einsum_plans._search.monitor import Monitor, OnProgress, relative_gap
 from einsum_plans._search.planning import (
     METHODS,
     SEARCHES,
-    OrderRequest,
     check_method,
     planned,
     seconds_alone,
@@ -61,7 +63,7 @@ from einsum_plans._secret.elimination import (
     secret_seconds,
 )
 from einsum_plans._stops import STOPS, OutOfTime, plain_stops, reason_for
-from einsum_plans._tables.checks import check_monitoring, check_time_limit
+from einsum_plans._tables.checks import check_monitoring, check_planning_time, check_time_limit
 from einsum_plans._tables.flat import Flat, places, runs, starts_of
 from einsum_plans._tables.network import Draft, Network, assemble
 from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, is_integral
@@ -81,6 +83,7 @@ __all__ = [  # noqa: RUF022
     "Jit",
     "Order",
     "check_time_limit",
+    "check_planning_time",
     "check_monitoring",
     "OnProgress",
     "relative_gap",
@@ -110,6 +113,10 @@ __all__ = [  # noqa: RUF022
     "exceeds",
     # A central method's plan, or one from steps that a distributed algorithm chose.
     "OrderRequest",
+    "NUMPY_ONLY",
+    "OrderFigures",
+    "Gain",
+    "Planner",
     "planned",
     "Draft",
     "Network",
@@ -121,6 +128,7 @@ __all__ = [  # noqa: RUF022
     "Unlisted",
     "refusal_with_time",
     "check_time",
+    "stop_if_late",
     "Fitted",
     "fitted_of",
     # Running a plan: once, or for a batch. And from a total to a Solution.

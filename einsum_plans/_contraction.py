@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 
@@ -13,15 +12,23 @@ from numpy.typing import DTypeLike
 from einsum_plans._display import format_bytes, format_count, parse_bytes
 from einsum_plans._orders import Order
 from einsum_plans._orders.given import plain_order
-from einsum_plans._orders.planner import Planner
+from einsum_plans._orders.planner import OrderRequest, Planner
+from einsum_plans._orders.search import Gain
 from einsum_plans._plans.dispatch import Jit
 from einsum_plans._plans.fitted import Fitted
 from einsum_plans._plans.program import Program, lower
 from einsum_plans._plans.slicing import fit
 from einsum_plans._running.devices import likely_default
 from einsum_plans._running.free_memory import default_limit
-from einsum_plans._running.hardware import check_jit
-from einsum_plans._tables.checks import check_semiring, check_shapes, check_structure, shape_of
+from einsum_plans._running.hardware import Hardware, check_jit
+from einsum_plans._stops import plain_stops
+from einsum_plans._tables.checks import (
+    check_planning_time,
+    check_semiring,
+    check_shapes,
+    check_structure,
+    shape_of,
+)
 from einsum_plans._tables.network import Label, Scope, Step
 from einsum_plans._tables.numbers import Array
 from einsum_plans._watch import Watch
@@ -42,6 +49,7 @@ class Plan:
     _jit: Jit = "auto"
     # The scopes as given, if any repeats a label. The network's have each label once.
     _repeating: tuple[Scope, ...] | None = None
+    _history: tuple[Gain, ...] = ()
 
     @property
     def scopes(self) -> tuple[Scope, ...]:
@@ -63,6 +71,11 @@ class Plan:
     def order(self) -> Scope:
         """The labels in the order of their elimination; those with one value come last."""
         return self._fitted.order
+
+    @property
+    def history(self) -> tuple[Gain, ...]:
+        """Each cheaper order that the planner found: its seconds, cells, width and strategy."""
+        return self._history
 
     @property
     def width(self) -> int:
@@ -151,11 +164,8 @@ class Plan:
         """The program to call. Without a limit of its own, it has to fit what is free now."""
         if self._has_limit or self.peak_bytes < _ALWAYS_FITS:
             return self._fitted.program
-        return fit(
-            [self._fitted.network],
-            self._fitted.itemsize,
-            default_limit(likely_default(), self._jit),
-        )
+        memory = default_limit(likely_default(), self._jit)
+        return fit(self._fitted.network, self._fitted.itemsize, memory)
 
 
 def plan(
@@ -169,6 +179,8 @@ def plan(
     dtype: DTypeLike = np.float64,
     jit: Jit = "auto",
     seed: int = 0,
+    planning_time: float | None = None,
+    report: Callable[[str, float | None], None] | None = None,
 ) -> Plan:
     """Plan the contraction of tables over `scopes`, keeping the labels of `output`.
 
@@ -179,7 +191,10 @@ def plan(
     The plan is sliced to fit `memory_limit`, counting entries of `dtype`. Without one it is the
     same on every machine, and is sliced when called if it exceeds a safe share of the free memory.
     `jit` is "auto", True to send every step through XLA, or False for NumPy.
+    `planning_time` is the seconds to search for an order, from `order` on if that is a sequence.
+    Ctrl-C ends that search, and keeps its best order. `report` is as in `minimize`.
     """
+    check_planning_time(planning_time)
     check_semiring(semiring)
     check_jit(jit)
     given, kept = tuple(map(tuple, scopes)), tuple(output)
@@ -187,17 +202,17 @@ def plan(
     listed = tuple(tuple(dict.fromkeys(scope)) for scope in given)
     sizes = {label: int(size) for label, size in sizes.items()}
     order = plain_order(order, listed, sizes, kept)
-    networks = Planner(listed, sizes, kept, order, seed, Watch()).networks()
-    whole = next(networks)
     itemsize = np.dtype(dtype).itemsize
-    if memory_limit is None:
-        program = lower(whole)
-    else:
-        program = fit(itertools.chain([whole], networks), itemsize, parse_bytes(memory_limit))
-    repeating = None if listed == given else given
-    return Plan(
-        Fitted(program, itemsize, whole), memory_limit is not None, semiring, jit, repeating
-    )
+    limit = None if memory_limit is None else parse_bytes(memory_limit)
+    request = OrderRequest(order, seed, planning_time, itemsize=itemsize)
+    watch = Watch(None, report)
+    watch.may_absorb_interrupt = True
+    with plain_stops():
+        planner = Planner(listed, sizes, kept, request, watch, Hardware(jit, None, limit))
+        whole = planner.network()
+    program = lower(whole) if limit is None else fit(whole, itemsize, limit, watch)
+    fitted, repeating = Fitted(program, itemsize, whole), None if listed == given else given
+    return Plan(fitted, limit is not None, semiring, jit, repeating, planner.figures().history)
 
 
 def operand(scope: Scope, table: Array, sizes: Mapping[Label, int]) -> tuple[Scope, Array]:

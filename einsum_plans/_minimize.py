@@ -12,12 +12,13 @@ from einsum_plans._contraction import operand
 from einsum_plans._errors import PlanError
 from einsum_plans._orders import Order
 from einsum_plans._orders.given import plain_order
+from einsum_plans._orders.planner import OrderRequest
 from einsum_plans._plans.dispatch import Jit
 from einsum_plans._running.devices import DeviceOption
 from einsum_plans._running.hardware import checked_hardware
 from einsum_plans._running.workers import Executor
 from einsum_plans._search.monitor import Monitor, OnProgress
-from einsum_plans._search.planning import OrderRequest, check_method
+from einsum_plans._search.planning import check_method
 from einsum_plans._search.run import Run
 from einsum_plans._search.solution import Solution
 from einsum_plans._tables.checks import (

@@ -32,6 +32,8 @@ class Watch:
         self.summary: Callable[[], str] | None = None
         self.monitor: Callable[[], None] | None = None
         self._activity = "planning"
+        # Where a plan is all that was asked for, Ctrl-C ends the search and not the call.
+        self.may_absorb_interrupt = self.was_interrupted = False
         self.begin(self._activity)
 
     @property
@@ -54,6 +56,19 @@ class Watch:
     def begin(self, activity: str, work: int | None = None) -> None:
         """Start an activity whose ticks will add up to `work`."""
         self._shown._activity, self._work, self._done = activity, work, 0
+        self._span: tuple[float, float] | None = None
+
+    def begin_for(self, activity: str, seconds: float, gone: float = 0) -> None:
+        """Start an activity that will take so long, of which some seconds may be `gone`."""
+        self.begin(activity)
+        self._span = (time.monotonic() - gone, seconds) if 0 < seconds < math.inf else None
+
+    def absorbs_interrupt(self) -> bool:
+        """Whether a Ctrl-C only ends the search for a plan. A second one never does."""
+        if not self.may_absorb_interrupt or self.was_interrupted:
+            return False
+        self.was_interrupted = True
+        return True
 
     def count(self, work: int) -> None:
         """A tick that lets the time limit pass."""
@@ -89,5 +104,7 @@ class Watch:
             self.monitor()
         if self._report is not None:
             share = min(self._done, self._work) / self._work if self._work else None
+            if self._span is not None:
+                share = min((time.monotonic() - self._span[0]) / self._span[1], 1)
             summary = "" if self.summary is None else f" ({self.summary()})"
             self._report(self._shown._activity + summary, share)

@@ -37,11 +37,15 @@ class Algorithm(NamedTuple):
 
 
 _OF_AGENTS = frozenset({"tree", "agent_memory", "simulate"})
+_OF_ORDERS = frozenset({"order", "planning_time"})
 ALGORITHMS = {
-    **{name: Algorithm("central", frozenset({"order", "gap"})) for name in METHODS},
-    "bucket": Algorithm("central", frozenset({"order"})),
+    **{name: Algorithm("central", _OF_ORDERS | {"gap"}) for name in METHODS},
+    "bucket": Algorithm("central", _OF_ORDERS),
     **dict.fromkeys(("branch-and-bound", "cp-sat"), Algorithm("central", frozenset({"gap"}))),
-    **{name: Algorithm("inference", _OF_AGENTS | own.parameters) for name, own in VARIANTS.items()},
+    **{
+        name: Algorithm("inference", _OF_AGENTS | variant.parameters | {"planning_time"})
+        for name, variant in VARIANTS.items()
+    },
     **{name: Algorithm("search", _OF_AGENTS | own.parameters) for name, own in SEARCHERS.items()},
     **{
         name: Algorithm("local", frozenset({"rounds", "simulate", "agent_memory"}), own.parameters)
@@ -49,7 +53,7 @@ ALGORITHMS = {
     },
     "secret": Algorithm(
         "secret",
-        frozenset({"order", "simulate", "agent_memory"}),
+        _OF_ORDERS | {"simulate", "agent_memory"},
         {"max_cost": number(None, 0), "decimals": count(None)},
     ),
 }

@@ -8,9 +8,12 @@ from dataclasses import dataclass, replace
 from einsum_plans._backend import (
     SEARCHES,
     Elimination,
+    Gain,
     Objective,
+    OrderFigures,
     OrderRequest,
     OutOfTime,
+    Planner,
     Unlisted,
     Watch,
     cost_model,
@@ -30,7 +33,7 @@ from jadcop._errors import LimitError
 from jadcop._model.options import Options
 from jadcop._model.parts import Cost
 from jadcop._model.problem import Problem, has_rules, parts_of, rebuilt, sizes_of
-from jadcop._model.result import AgentMetrics, Metrics, metric_rows
+from jadcop._model.result import AgentMetrics, Metrics, metric_rows, with_order
 from jadcop._model.rules import sums_of
 from jadcop._model.settled import Settled, settled
 from jadcop._secret.agreement import Agreement
@@ -56,6 +59,10 @@ class Blueprint:
     elimination: Elimination | None = None
     schedule: Schedule | None = None
     pseudo_tree: dict[str, str | None] | None = None
+    history: tuple[Gain, ...] = ()
+
+    def with_order(self, figures: OrderFigures) -> Blueprint:
+        return replace(self, metrics=with_order(self.metrics, figures), history=figures.history)
 
     @property
     def kmb(self) -> int | None:
@@ -154,10 +161,12 @@ def blueprint_of_task(task: Settled, options: Options, watch: Watch, members: in
         return Blueprint(
             options.algorithm, problem, unknown, (*problem.variables,), None, pseudo_tree=tree
         )
-    objective, request = objective_for(problem), OrderRequest(options.order, options.seed, members)
-    algorithm, found = planned(options.algorithm, objective, request, options.hardware, watch)
+    objective, request = objective_for(problem), options.order_request(task.given, members)
+    algorithm, found, figures = planned(
+        options.algorithm, objective, request, options.hardware, watch
+    )
     seconds = found.seconds(options.hardware)
-    return _priced(algorithm, problem, found, seconds, objective, "auto", watch)
+    return _priced(algorithm, problem, found, seconds, objective, "auto", watch).with_order(figures)
 
 
 def secret_blueprint(
@@ -171,7 +180,7 @@ def secret_blueprint(
         refusal = "a server needs {}, but agent_memory is {}".format(*sizes)
     order, refusal = _order(problem, agreed.order), refusal and f"secret: {refusal}"
     planned = Blueprint("secret", problem, agreed.metrics, order, agreed.seconds, refusal)
-    return planned, agreed, holdings
+    return planned.with_order(agreed.figures), agreed, holdings
 
 
 def tree_to_search(model: Model, options: Options) -> PseudoTree:
@@ -193,6 +202,8 @@ def _distributed(problem: Problem, options: Options, watch: Watch) -> Blueprint:
             tree=options.tree,
             agent_memory=options.agent_memory,
             seed=options.seed,
+            planning_time=options.planning_time,
+            hardware=hardware,
             itemsize=objective.encoded.numbers.itemsize,
             watch=watch,
         )
@@ -201,7 +212,9 @@ def _distributed(problem: Problem, options: Options, watch: Watch) -> Blueprint:
         refused = _priced(
             options.algorithm, problem, wide.unlisted, seconds, objective, "auto", watch
         )
-        return replace(refused, pseudo_tree=wide.pseudo_tree)
+        figures = _figures_of(refused, objective)
+        return replace(refused.with_order(figures), pseudo_tree=wide.pseudo_tree)
+    plain = objective
     if found.extra_tables:
         objective = objective_for(problem, found, keep_zero=True)
     if options.simulate:
@@ -209,11 +222,20 @@ def _distributed(problem: Problem, options: Options, watch: Watch) -> Blueprint:
         seconds = elimination.seconds(replace(hardware, jit=False))
         seconds += cost_model.HOST.message * min(found.traffic.messages, 10**100)
     else:
-        elimination = fit_elimination(objective, [found.network], hardware, watch)
+        elimination = fit_elimination(objective, found.network, hardware, watch)
         seconds = elimination.seconds(hardware)
     priced = _priced(options.algorithm, problem, elimination, seconds, objective, advice, watch)
+    figures = _figures_of(priced, plain)
+    priced = priced.with_order(figures._replace(history=found.history or figures.history))
     metrics = with_traffic(priced.metrics, found.traffic)
     return replace(priced, metrics=metrics, schedule=found, pseudo_tree=found.pseudo_tree)
+
+
+def _figures_of(plan: Blueprint, objective: Objective) -> OrderFigures:
+    """Those of plain elimination in the order that a distributed algorithm follows."""
+    return Planner(
+        objective.scopes, objective.sizes, (), OrderRequest(plan.order), Watch()
+    ).figures()
 
 
 def _priced(

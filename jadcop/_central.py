@@ -12,7 +12,6 @@ from einsum_plans._backend import (
     STOPS,
     Monitor,
     Objective,
-    OrderRequest,
     OutOfTime,
     Rules,
     Run,
@@ -26,7 +25,7 @@ from jadcop._blueprint import objective_for, objective_with_sums
 from jadcop._errors import JadcopWarning, LimitError
 from jadcop._model.options import Options
 from jadcop._model.problem import has_rules
-from jadcop._model.result import Metrics, Result
+from jadcop._model.result import Metrics, Result, with_order
 from jadcop._model.rule_tables import estimated_entries
 from jadcop._model.settled import Settled
 from jadcop._scoring import after_stop, scored
@@ -69,13 +68,13 @@ def _solved(
     watch: Watch,
     monitor: Monitor,
 ) -> Result:
-    request = OrderRequest(options.order, options.seed)
+    request = options.order_request(task.given)
     keeps_rules = has_rules(task.given) and rules is None
     hint = task.extended(task.hinted, keeps_rules) if task.hinted else None
     run = Run(objective, options.algorithm, request, options.hardware, watch, monitor, rules)
     found = run.solution(cast(dict, hint))
     metrics = Metrics(found.width, found.cells, found.peak_bytes, nodes=found.nodes or None)
-    return scored(task, found, metrics)
+    return scored(task, found, with_order(metrics, run.figures))
 
 
 def _forms(task: Settled, options: Options, watch: Watch) -> tuple[Objective, Rules | None]:

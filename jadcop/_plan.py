@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 from einsum_plans._backend import (
     DeviceOption,
     Executor,
+    Gain,
     Jit,
     OnProgress,
     Order,
     OutOfTime,
     Watch,
     display,
+    plain_stops,
 )
 from jadcop._algorithms import check_options
 from jadcop._blueprint import Blueprint, blueprint_for
@@ -35,6 +37,7 @@ from jadcop._model.settled import Assignment, settled
 from jadcop._plots import Target, picture
 from jadcop._plots.explorer import Explorer
 from jadcop._plots.step_list import step_list
+from jadcop._progress import Progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,6 +74,11 @@ class Plan:
     def order(self) -> tuple[str, ...]:
         """The variables in the order of their elimination."""
         return self._blueprint.order
+
+    @property
+    def history(self) -> tuple[Gain, ...]:
+        """Each cheaper order or tree that was found: its seconds, cells, width and strategy."""
+        return self._blueprint.history
 
     @property
     def kmb(self) -> int | None:
@@ -138,6 +146,7 @@ def plan(
     rounds: int = 200,
     tree: Tree = "search",
     order: Order = "auto",
+    planning_time: float | None = None,
     memory_limit: Size | None = None,
     agent_memory: Size | None = None,
     time_limit: float | None = None,
@@ -155,16 +164,19 @@ def plan(
 ) -> Plan:
     """What `solve` would do with the same arguments, and what that costs. Nothing is solved.
 
-    `solve` describes each keyword. At the time limit, the best plan so far is returned.
+    `solve` describes each keyword. The time limit or Ctrl-C returns the best plan so far.
     """
     options = check_options(locals())
     settled(problem, None, options.hint)
-    with engine_errors():
-        with contextlib.suppress(OutOfTime):
-            return Plan(blueprint_for(problem, options, Watch(options.time_limit)))
+    with engine_errors(), Progress(options.progress) as report:
+        watch = Watch(options.time_limit, report)
+        watch.may_absorb_interrupt = True
+        with contextlib.suppress(OutOfTime), plain_stops():
+            return Plan(blueprint_for(problem, options, watch))
         # A search ends quietly at the limit, so what ran out of time was a first plan.
         with contextlib.suppress(OutOfTime):
             quickest = replace(options, tree="max-degree") if options.tree == "search" else options
+            quickest = replace(quickest, planning_time=None)
             return Plan(blueprint_for(problem, quickest, Watch(_GRACE_SECONDS)))
     raise LimitError("planning did not end within the time limit")
 

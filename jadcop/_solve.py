@@ -23,6 +23,7 @@ from einsum_plans._backend import (
     check_time,
     proven,
     reason_for,
+    stop_if_late,
     use_cache,
     with_less_memory,
 )
@@ -78,6 +79,7 @@ def solve(
     rounds: int = 200,
     tree: Tree = "search",
     order: Order = "auto",
+    planning_time: float | None = None,
     memory_limit: Size | None = None,
     agent_memory: Size | None = None,
     time_limit: float | None = None,
@@ -109,6 +111,8 @@ def solve(
         rounds: How many rounds a local search runs.
         tree: The pseudo tree: "search", "max-degree", or a map from child to parent.
         order: The elimination order: a strategy's name, a list of variables, or a function.
+        planning_time: Seconds to search for an order or a tree, from the given one on if there
+            is one. By default the search goes on while its gains repay it.
         memory_limit: Bytes, or text such as "2GB". By default, a safe share of what is free.
         agent_memory: The most that any one agent may hold.
         time_limit: Seconds, after which the best assignment so far is returned with a bound.
@@ -130,7 +134,7 @@ def solve(
 
 def solve_with(problem: Problem, options: Options) -> Result:
     task = settled(problem, options.fix, options.hint)
-    options = dataclasses.replace(options, fix=None, hint=None)
+    options = dataclasses.replace(options.leaving_time_to_solve(), fix=None, hint=None)
     with engine_errors(), Progress(options.progress) as progress:
         watch = Watch(options.time_limit, progress)
         use_cache(options.cache)
@@ -219,6 +223,7 @@ def _inference(task: Settled, options: Options, watch: Watch, on_message: _OnMes
         nonlocal blueprint
         own = dataclasses.replace(options, hardware=hardware)
         blueprint = blueprint_of_task(task, own, watch)
+        stop_if_late(blueprint.algorithm, blueprint.elimination, blueprint.seconds or 0, watch)
         if blueprint.refusal is not None:
             raise PlanTooLargeError(blueprint.refusal)
         check_time(blueprint.algorithm, blueprint.seconds or 0, watch, not options.simulate)

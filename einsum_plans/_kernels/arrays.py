@@ -131,7 +131,11 @@ class Arrays:
         slots[slot[columns], ..., columns] = np.moveaxis(array.take(columns, axis=-1), -1, 0)
         return slots
 
-    def put(self, array: Array, index: Array, number: int) -> Array:
+    def weighted_bits(self, words: Array, weights: Array) -> Array:
+        """The sum along the last axis of each word's weight times its number of set bits."""
+        return np.bitwise_count(words) @ weights
+
+    def put(self, array: Array, index: Array, number: Array | int) -> Array:
         array[index] = number
         return array
 

@@ -88,7 +88,11 @@ class XlaArrays(Arrays):
         numbers = np.arange(len(slots), dtype=slot.dtype)[:, None]
         return self.apart(lambda own: -(own == numbers).astype(slots.dtype), slot)
 
-    def put(self, array: Array, index: Array, number: int) -> Array:
+    def weighted_bits(self, words: Array, weights: Array) -> Array:
+        counts = lax.population_count(words).astype(weights.dtype)
+        return (counts * weights).sum(-1, dtype=weights.dtype)
+
+    def put(self, array: Array, index: Array, number: Array | int) -> Array:
         return array.at[index].set(number, mode="promise_in_bounds", wrap_negative_indices=False)
 
     def add_at(self, array: Array, index: Array, amounts: Array) -> Array:

@@ -12,6 +12,7 @@ invariant is that every separator and the total of cells are exact after each sw
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import cycle
 from random import Random
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from einsum_plans._orders.graph import Graph, Ordering
 from einsum_plans._orders.meter import Meter
 from einsum_plans._orders.min_fill import min_fill
 from einsum_plans._orders.reduce import order_by_parts, peel
+from einsum_plans._orders.workshop import Workshop
 
 _ROOT = -1
 # Along a chain every swap is free, and a pass would take quadratic time.
@@ -26,6 +28,7 @@ _LONGEST_SLIDE = range(64)
 # Beyond this, ratios of cells could overflow a float.
 MOST_CELLS = 10**200
 _EFFORT_LIMIT = 4e6
+_GROWTH, _MOST_PASSES = 1.35, 500
 
 
 class Cooling(NamedTuple):
@@ -58,6 +61,21 @@ def anneal(graph: Graph, meter: Meter, random: Random) -> Ordering:
     return order_by_parts(graph, meter, cooled, peel(graph, meter))
 
 
+def annealing(workshop: Workshop) -> Iterator[Ordering]:
+    """Ever longer coolings. One rarely leaves its basin, so every other starts from a new order."""
+    graph, means = workshop.graph, workshop.means
+    passes = min(3 + graph.count / 40, 20)
+    for turn, cooling in enumerate(cycle(COOLINGS)):
+        start = workshop.best
+        if turn % 2 and workshop.fresh:
+            start, workshop.fresh = workshop.fresh, None
+        if start.cells <= MOST_CELLS:
+            yield from cool(graph, start, cooling, int(passes), means.meter, means.random)
+        elif start is workshop.best:
+            return
+        passes = min(passes * _GROWTH, _MOST_PASSES)
+
+
 def cool(
     graph: Graph, start: Ordering, cooling: Cooling, passes: int, meter: Meter, random: Random
 ) -> Iterator[Ordering]:
@@ -71,9 +89,7 @@ def cool(
         floor = cooling.floor * best.cells / graph.count
         meter.spend(move_effort * tree.shake(temperature, floor, random))
         if tree.cells < best.cells:
-            best = min(
-                best, graph.priced(tree.order(), tree.separators), key=lambda own: own.weight
-            )
+            best = graph.priced(tree.order(), tree.separators)
             meter.spend(graph.count * graph.pace)
         yield best
 

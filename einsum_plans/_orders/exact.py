@@ -24,7 +24,7 @@ _CEILING = 1e150
 
 def exact(graph: Graph, meter: Meter) -> Ordering:
     # With mixed sizes, taking a simplicial vertex first can cost a few cells.
-    peeled = peel(graph, meter, series=False) if graph.uniform else None
+    peeled = peel(graph, meter, most_almost=0) if graph.uniform else None
     return order_by_parts(graph, meter, lambda part: cheapest_order(part, meter), peeled)
 
 

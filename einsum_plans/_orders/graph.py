@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
@@ -33,20 +32,25 @@ class Ordering(NamedTuple):
     slow_cells: int
     vertices: list[int]
 
-    @property
-    def weight(self) -> Fraction:
-        """Its cells, and half again for each axis, since a narrower order is easier to improve."""
-        return self.cells * Fraction(3, 2) ** self.width
+    @classmethod
+    def of(cls, vertices: list[int], steps: Sequence[int], width: int) -> Ordering:
+        """From the cells of each step."""
+        most = LIMITS.compiled_step_cells
+        return cls(sum(steps), width, sum([n if n < most else most for n in steps]), vertices)
 
 
 class Graph:
     """Vertices below `count` are to be eliminated; the rest are output axes, which stay.
 
     `neighbours` has a bitset for each vertex. `entries` gives the size of a table over a bitset.
+    `tables` are the bitsets of some cliques that are known: the scopes of over two vertices.
     """
 
-    def __init__(self, neighbours: list[int], sizes: list[int], count: int):
+    def __init__(
+        self, neighbours: list[int], sizes: list[int], count: int, tables: Sequence[int] = ()
+    ):
         self.neighbours = neighbours
+        self.tables = tables
         self.sizes = sizes
         self.count = count
         by_size: dict[int, int] = {}
@@ -66,6 +70,9 @@ class Graph:
     def tree_effort(self) -> float:
         """What it takes to build and price an elimination tree."""
         return (5 + 2 * self.count + 0.25 * sum(map(int.bit_count, self.neighbours))) * self.pace
+
+    def degree(self, vertex: int) -> int:
+        return self.neighbours[vertex].bit_count()
 
     def elimination_tree(self, order: Sequence[int]) -> tuple[list[int], list[list[int]]]:
         """Each vertex's separator (the axes of its step's result) and its children."""
@@ -92,12 +99,8 @@ class Graph:
         """The cost of an order whose separators, indexed by vertex, are known."""
         entries, sizes = self.entries, self.sizes
         steps = [sizes[vertex] * entries(separators[vertex]) for vertex in order]
-        slow = [
-            cells if cells < LIMITS.compiled_step_cells else LIMITS.compiled_step_cells
-            for cells in steps
-        ]
         width = max([separators[vertex].bit_count() for vertex in order], default=0)
-        return Ordering(sum(steps), width, sum(slow), order)
+        return Ordering.of(order, steps, width)
 
     def evaluate(self, order: list[int], meter: Meter) -> Ordering:
         meter.spend(self.tree_effort)
@@ -142,18 +145,26 @@ class LabelledGraph(Graph):
         self.one_valued, self.labels, count = vertices_of(scopes, sizes, output)
         bits = dict.fromkeys([label for scope in scopes for label in scope], 0)
         bits.update({label: 1 << vertex for vertex, label in enumerate(self.labels)})
-        reach = bits.copy()
+        reach, tables = bits.copy(), []
         for scope in scopes:
             mask = 0
             for label in scope:
                 mask |= bits[label]
             for label in scope:
                 reach[label] |= mask
+            if len(scope) > 2:
+                tables.append(mask)
         super().__init__(
             [reach[label] ^ bits[label] for label in self.labels],
             [int(sizes[label]) for label in self.labels],
             count,
+            tables,
         )
+
+    def numbered(self, order: Iterable[Label]) -> list[int]:
+        """The vertices of those labels that are eliminated."""
+        number = {label: vertex for vertex, label in enumerate(self.labels[: self.count])}
+        return [number[label] for label in order if label in number]
 
     def labelled(self, order: Iterable[int]) -> tuple[Label, ...]:
         return (*self.one_valued, *[self.labels[vertex] for vertex in order])

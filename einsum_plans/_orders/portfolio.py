@@ -1,123 +1,176 @@
-"""Which strategy `auto` tries when, and on which part of the graph."""
+"""Which strategy a search tries when, and on which part of the graph.
+
+Each strategy has a share. The one that has worked least since its last gain, for its share, goes
+next. So a strategy keeps the turn while it gains, and when none does, each gets its share.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from fractions import Fraction
+from collections.abc import Callable, Iterator, Sequence
 from heapq import heapify, heappop, heappush
-from itertools import count, cycle
 from random import Random
+from typing import NamedTuple
 
-from einsum_plans._orders.anneal import COOLINGS, MOST_CELLS, cool
-from einsum_plans._orders.exact import cheapest_order, exact_effort
+from einsum_plans._orders.anneal import annealing
+from einsum_plans._orders.dissection import IMPORT_EFFORT, dissection
+from einsum_plans._orders.exact import MOST_VERTICES, cheapest_order, exact_effort
 from einsum_plans._orders.graph import Graph, Ordering
-from einsum_plans._orders.meter import Meter
+from einsum_plans._orders.meter import EFFORT_A_SECOND, Meter
 from einsum_plans._orders.min_fill import min_fill
 from einsum_plans._orders.random_greedy import noisy_min_fill
 from einsum_plans._orders.reduce import peel, split
 from einsum_plans._orders.sweep import sweep
+from einsum_plans._orders.tree_anneal import tree_anneal
+from einsum_plans._orders.workshop import Means, Strategy, Workshop
 
-_GROWTH = 1.35
-_MOST_PASSES = 500
-_GREEDY_SHARE = 0.25
-# The exact search cannot pause, and beyond this it would overrun the effort asked for.
+# An order, and the name of the strategy that found it; or None, for work that has found none yet.
+Find = tuple[str, Ordering] | None
+
+# The exact search cannot pause. Beyond this many vertices it is only for a search with a deadline.
 _MOST_EXACT = 16
+# An order is a gain for its strategy if it has at most this many hundredths of the best's cells.
+_GAIN_PERCENT = 95
+# An almost simplicial vertex goes at once if its step has at most this share of the widest's axes.
+_ALMOST_SHARE, _MOST_ALMOST = 1 / 3, 8
+
+
+def _repeated(build: Callable[[Graph, Meter, Random], Ordering]) -> Strategy:
+    def strategy(workshop: Workshop) -> Iterator[Ordering]:
+        while True:
+            found = build(workshop.graph, workshop.means.meter, workshop.means.random)
+            workshop.offer_start(found)
+            yield found
+
+    return strategy
+
+
+class _Terms(NamedTuple):
+    """A strategy joins once the search has spent `entry`, since its first turn costs about that."""
+
+    strategy: Strategy
+    share: float
+    entry: float = 0
+
+
+STRATEGIES = {
+    "anneal": _Terms(annealing, 1),
+    "random-greedy": _Terms(_repeated(noisy_min_fill), 0.25),
+    "sweep": _Terms(_repeated(sweep), 0.06),
+    "tree-anneal": _Terms(tree_anneal, 12, 40_000),
+    "dissection": _Terms(dissection, 0.5, 6 * IMPORT_EFFORT),
+}
 
 
 class Parts:
-    """The connected parts that are left after peeling, each searched on its own."""
+    """The connected parts that are left after peeling, each searched on its own.
 
-    def __init__(self, graph: Graph, starts: list[Ordering], meter: Meter, random: Random):
-        self._meter = meter
-        self._peeled, neighbours = peel(graph, meter)
+    `name` is "auto", or the one strategy to use.
+    """
+
+    def __init__(self, graph: Graph, starts: Sequence[Ordering], means: Means, name: str):
+        self._meter = meter = means.meter
+        most_almost = min(int(_ALMOST_SHARE * min(starts).width), _MOST_ALMOST)
+        self._peeled, neighbours = peel(graph, meter, max(most_almost, 2))
         self.vertex_count = graph.count - len(self._peeled.vertices)
         places = [{v: place for place, v in enumerate(start.vertices)} for start in starts]
         self._parts: list[tuple[_Portfolio, list[int]]] = []
         for part, vertices in split(graph, neighbours, self._peeled.vertices, meter):
             turns = [[place[vertex] for vertex in vertices[: part.count]] for place in places]
             orders = [sorted(range(part.count), key=turn.__getitem__) for turn in turns]
-            start = min(
-                (part.evaluate(order, meter) for order in orders), key=lambda own: own.weight
-            )
-            self._parts.append((_Portfolio(part, start, meter, random), vertices))
+            start = min(part.evaluate(order, meter) for order in orders)
+            self._parts.append((_Portfolio(Workshop(part, start, means), name), vertices))
 
     def joined(self, instead: dict[int, Ordering] | None = None) -> Ordering:
         """An order of the whole graph from each part's best, or from what `instead` has for it."""
         pieces, order = [self._peeled], self._peeled.vertices.copy()
         for number, (portfolio, vertices) in enumerate(self._parts):
-            pieces.append((instead or {}).get(number, portfolio.best))
+            pieces.append((instead or {}).get(number, portfolio.workshop.best))
             order += [vertices[vertex] for vertex in pieces[-1].vertices]
         self._meter.spend(5 + len(pieces) + 0.04 * len(order))
         cells, widths, slow_cells, _ = zip(*pieces, strict=True)
         return Ordering(sum(cells), max(widths), sum(slow_cells), order)
 
-    def search(self) -> Iterator[tuple[str, Ordering] | None]:
+    def search(self) -> Iterator[Find]:
         """Work in small pieces. Yield a strategy's name and order when it beats its own record."""
         queue = [(portfolio.effort_per_cell, n) for n, (portfolio, _) in enumerate(self._parts)]
         heapify(queue)
-        records: dict[tuple[int, str], Fraction] = {}
+        records: dict[tuple[int, str], float] = {}
         while queue:
             _, number = heappop(queue)
             portfolio, _ = self._parts[number]
-            if (trial := portfolio.advance()) is None:
-                continue
-            heappush(queue, (portfolio.effort_per_cell, number))
-            strategy, found = trial
-            if found.weight < records.get((number, strategy), math.inf):
-                records[number, strategy] = found.weight
-                yield strategy, self.joined({number: found})
+            trial = portfolio.advance()
+            if not portfolio.is_done:
+                heappush(queue, (portfolio.effort_per_cell, number))
+            if trial is not None and trial[1].cells < records.get((number, trial[0]), math.inf):
+                records[number, trial[0]] = trial[1].cells
+                yield trial[0], self.joined({number: trial[1]})
             else:
                 yield None
 
 
 class _Portfolio:
-    """Rounds of fresh starts and of annealing on one part, each longer than the last."""
+    """The strategies at work on one part."""
 
-    def __init__(self, graph: Graph, start: Ordering, meter: Meter, random: Random):
-        self.best = start
-        self.effort = 0.0
-        self._graph, self._meter, self._random = graph, meter, random
-        self._trials = self._schedule()
+    def __init__(self, workshop: Workshop, name: str):
+        self.workshop, self.effort, self.is_done = workshop, 0.0, False
+        self._is_auto = name == "auto"
+        self._waiting = dict(STRATEGIES) if self._is_auto else {name: STRATEGIES[name]}
+        self._working: dict[str, Iterator[Ordering | None]] = {}
+        # Each one's effort since its last gain, for its share.
+        self._idle: dict[str, float] = {}
+        self._finds = self._schedule()
 
     @property
     def effort_per_cell(self) -> float:
         """As a logarithm. The lowest goes next, so parts get effort in proportion to cells."""
-        return math.log1p(self.effort) - math.log(self.best.cells)
+        return math.log1p(self.effort) - math.log(self.workshop.best.cells)
 
-    def advance(self) -> tuple[str, Ordering] | None:
-        """Do a little work; return a strategy's name and its order, or None if all is done."""
-        before = self._meter.effort
-        trial = next(self._trials, None)
-        self.effort += self._meter.effort - before
-        if trial is not None and trial[1].weight < self.best.weight:
-            self.best = trial[1]
-        return trial
+    def advance(self) -> Find:
+        """Do a little work."""
+        workshop, before = self.workshop, self.workshop.means.meter.effort
+        find = next(self._finds, None)
+        self.effort += workshop.means.meter.effort - before
+        if find is not None:
+            workshop.best = min(workshop.best, find[1])
+        return find
 
-    def _schedule(self) -> Iterator[tuple[str, Ordering]]:
-        graph, meter, random = self._graph, self._meter, self._random
+    def _schedule(self) -> Iterator[Find]:
+        graph, meter = self.workshop.graph, self.workshop.means.meter
         if not graph.uniform:
             yield "weighted-min-fill", min_fill(graph, meter, weighted=True)
-        if self.best.cells > MOST_CELLS:
-            return
-        passes = min(3 + graph.count / 40, 20)
-        greedy_effort = 0.0
-        for turn, cooling in zip(count(), cycle(COOLINGS)):
-            # Once the search has cost half of what certainty would, buy certainty.
-            if graph.count <= _MOST_EXACT and exact_effort(graph.count) <= 2 * self.effort + 500:
+        while self._waiting or self._working:
+            if self._is_exact_due():
+                self.is_done = True
                 yield "exact", cheapest_order(graph, meter)
-                return
-            fresh = []
-            while greedy_effort < _GREEDY_SHARE * self.effort:
-                before = meter.effort
-                fresh.append(noisy_min_fill(graph, meter, random))
-                greedy_effort += meter.effort - before
-                yield "random-greedy", fresh[-1]
-            if turn % 2:
-                fresh.append(sweep(graph, meter, random))
-                yield "sweep", fresh[-1]
-            # Annealing rarely leaves the basin it starts in, so every other round starts anew.
-            start = min(fresh) if turn % 2 and min(fresh).cells <= MOST_CELLS else self.best
-            for found in cool(graph, start, cooling, int(passes), meter, random):
-                yield "anneal", found
-            passes = min(passes * _GROWTH, _MOST_PASSES)
+            self._admit()
+            yield self._turn_of(min(self._idle, key=self._idle.__getitem__))
+        self.is_done = True
+
+    def _is_exact_due(self) -> bool:
+        """Once the search has cost half of what certainty would, buy certainty."""
+        count, meter = self.workshop.graph.count, self.workshop.means.meter
+        if not self._is_auto or count > (MOST_VERTICES if meter.has_deadline else _MOST_EXACT):
+            return False
+        return exact_effort(count) <= min(2 * self.effort + 500, meter.remaining * EFFORT_A_SECOND)
+
+    def _admit(self) -> None:
+        for name, terms in list(self._waiting.items()):
+            if self.effort >= terms.entry or not self._is_auto:
+                self._working[name] = self._waiting.pop(name).strategy(self.workshop)
+                self._idle[name] = 0
+
+    def _turn_of(self, name: str) -> Find:
+        meter = self.workshop.means.meter
+        before = meter.effort
+        try:
+            found = next(self._working[name])
+        except StopIteration:
+            del self._working[name], self._idle[name]
+            return None
+        self._idle[name] += (meter.effort - before) / STRATEGIES[name].share
+        if found is None:
+            return None
+        if 100 * found.cells <= _GAIN_PERCENT * self.workshop.best.cells:
+            self._idle[name] = 0
+        return name, found

@@ -8,11 +8,12 @@ from einsum_plans._orders.graph import Graph, Ordering, members
 from einsum_plans._orders.meter import Meter
 
 
-def peel(graph: Graph, meter: Meter, series: bool = True) -> tuple[Ordering, list[int]]:
+def peel(graph: Graph, meter: Meter, most_almost: int = 2) -> tuple[Ordering, list[int]]:
     """Eliminate simplicial vertices; return them, and everyone's neighbours afterwards.
 
-    With `series`, also a vertex between two others, if one of them is no larger: that one takes
-    its place in every later table.
+    A vertex is simplicial if its neighbours are all joined, and almost so if all but one are. Such
+    a vertex goes too if it has at most `most_almost` neighbours and the odd one is no larger: that
+    one takes its place in every later table (Bodlaender, Koster and van den Eijkhof, 2005).
     """
     neighbours, sizes = graph.neighbours.copy(), graph.sizes
     order: list[int] = []
@@ -24,9 +25,11 @@ def peel(graph: Graph, meter: Meter, series: bool = True) -> tuple[Ordering, lis
         for vertex in batch:
             separator = neighbours[vertex]
             if not _is_clique(separator, neighbours) and not (
-                series
-                and separator.bit_count() == 2
-                and min(sizes[other] for other in members(separator)) <= sizes[vertex]
+                separator.bit_count() <= most_almost
+                and any(
+                    sizes[odd] <= sizes[vertex] and _is_clique(separator ^ 1 << odd, neighbours)
+                    for odd in members(separator)
+                )
             ):
                 continue
             order.append(vertex)
@@ -36,7 +39,7 @@ def peel(graph: Graph, meter: Meter, series: bool = True) -> tuple[Ordering, lis
             suspects |= separator
             meter.spend((2 + 0.5 * separator.bit_count()) * graph.pace)
         suspects &= waiting
-        meter.spend(len(batch) * graph.pace)
+        meter.spend(len(batch) * graph.pace * max(most_almost - 1, 1))
     return graph.priced(order, neighbours), neighbours
 
 
@@ -70,7 +73,13 @@ def split(
         bits = {vertex: 1 << number for number, vertex in enumerate(vertices)}
         reached |= 1 << inside[0]
         masks = [sum([bits[other] for other in members(neighbours[v] & reached)]) for v in vertices]
-        parts.append((Graph(masks, [graph.sizes[v] for v in vertices], len(inside)), vertices))
+        tables = [
+            sum([bits.get(vertex, 0) for vertex in members(table)])
+            for table in graph.tables
+            if (table & reached).bit_count() > 2
+        ]
+        sizes = [graph.sizes[vertex] for vertex in vertices]
+        parts.append((Graph(masks, sizes, len(inside), tables), vertices))
         meter.spend(sum([2 + 0.25 * mask.bit_count() for mask in masks]) * graph.pace)
     return parts
 

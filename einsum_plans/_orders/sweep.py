@@ -28,7 +28,7 @@ def best_sweep(graph: Graph, meter: Meter, random: Random) -> Ordering:
     def best_of(part: Graph) -> Ordering:
         return min(sweep(part, meter, random) for _ in range(_TRIALS))
 
-    return order_by_parts(graph, meter, best_of, peel(graph, meter, series=False))
+    return order_by_parts(graph, meter, best_of, peel(graph, meter, most_almost=0))
 
 
 def sweep(graph: Graph, meter: Meter, random: Random) -> Ordering:

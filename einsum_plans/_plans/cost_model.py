@@ -48,6 +48,12 @@ class HostRates:
     compiled_agent_cells: int = 2000
     # Pricing one step of an order, when polishing it.
     polishing_step: float = 1.5e-4
+    # Listing one step of a plan, with its memory and its time.
+    listed_step: float = 1e-4
+    # Annealing a tree of joins: a round of rotations, each one, and each word of its bitsets.
+    rotation_round: float = 1.5e-4
+    rotation: float = 1.2e-7
+    rotation_word: float = 1.2e-8
 
     # The members of a batch that run side by side should fit in this much cache together.
     cache_bytes: int = 1 << 21
@@ -149,6 +155,11 @@ class DeviceRates:
     # How many assignments it cools side by side, at most.
     replicas: int
 
+    # Annealing a tree of joins: compiling it, a rotation, and each word of its bitsets.
+    compile_rotations: float
+    rotation: float
+    rotation_word: float
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -179,7 +190,9 @@ class Limits:
 
     # The search for an order gets this share of the predicted run time, up to so many microseconds.
     ordering_share: float = 0.2
-    ordering_effort: float = 10e6
+    ordering_effort: float = 20e6
+    # That for an order which could never be run.
+    hopeless_ordering_effort: float = 3e6
 
     # The default memory limit, as a share of what is free.
     memory_share: float = 0.6
@@ -323,6 +336,9 @@ CPU = DeviceRates(
     compile_annealing=0.4,
     annealing_share=0.35,
     replicas=16,
+    compile_rotations=0.35,
+    rotation=5e-8,
+    rotation_word=3e-9,
 )
 ACCELERATOR = DeviceRates(
     is_serial=False,
@@ -348,6 +364,9 @@ ACCELERATOR = DeviceRates(
     compile_annealing=1.0,
     annealing_share=0.02,
     replicas=1024,
+    compile_rotations=1.0,
+    rotation=5e-10,
+    rotation_word=1.5e-10,
 )
 
 # Compiled work returns to the host about this often, for progress, time limits and Ctrl-C. The

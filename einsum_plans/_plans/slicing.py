@@ -14,7 +14,7 @@ If what does not fit is the tables kept for the backtrace, those are made again 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 from einsum_plans._display import format_bytes, format_count
@@ -26,38 +26,27 @@ from einsum_plans._tables.network import Draft, Label, Network, assemble
 from einsum_plans._watch import Watch
 
 
-def fit(
-    networks: Iterable[Network], itemsize: int, limit: int, watch: Watch | None = None
-) -> Program:
-    """The first network if it fits; otherwise whichever does the least work once it fits."""
-    others = iter(networks)
-    first = next(others)
-    whole = lower(first)
+def fit(network: Network, itemsize: int, limit: int, watch: Watch | None = None) -> Program:
+    """The network as it is if it fits, and otherwise sliced."""
+    whole = lower(network)
     needed = peak_bytes(whole, itemsize)
     if needed <= limit:
         return whole
-    watch = watch or Watch()
-    best = None
-    for network in (first, *others) if first.cells < LIMITS.hopeless_cells else ():
-        if network.cells < (best.network.cells if best else LIMITS.hopeless_cells):
-            program = _fitted(network, itemsize, limit, watch)
-            if program and program.network.cells < (
-                best.network.cells if best else LIMITS.hopeless_cells
-            ):
-                best = program
-    if best is None:
+    has_hope = network.cells < LIMITS.hopeless_cells
+    sliced = _fitted(network, itemsize, limit, watch or Watch()) if has_hope else None
+    if sliced is None or sliced.network.cells >= LIMITS.hopeless_cells:
         raise PlanTooLargeError(
             f"the plan needs {format_bytes(needed)} for {format_count(whole.network.cells)} cells, "
             f"and slicing cannot bring it within the memory limit of {format_bytes(limit)}"
         )
-    is_tight = limit - peak_bytes(best, itemsize) < LIMITS.tight_bytes
-    return replace(best, is_whole=False, is_tight=is_tight)
+    is_tight = limit - peak_bytes(sliced, itemsize) < LIMITS.tight_bytes
+    return replace(sliced, is_whole=False, is_tight=is_tight)
 
 
 def fit_if_cheap(network: Network, itemsize: int, limit: int) -> Program | None:
     """The network within a limit that is only a wish: None if that takes much more work."""
     try:
-        program = fit([network], itemsize, limit)
+        program = fit(network, itemsize, limit)
     except PlanTooLargeError:
         return None
     return program if program.network.cells / network.cells <= LIMITS.cheap_extra_work else None

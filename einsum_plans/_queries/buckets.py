@@ -16,12 +16,13 @@ import numpy as np
 
 from einsum_plans._display import format_bytes, format_seconds
 from einsum_plans._errors import PlanTooLargeError
+from einsum_plans._orders.planner import OrderRequest
 from einsum_plans._plans.cost_model import HOST
 from einsum_plans._plans.dispatch import plain_seconds
 from einsum_plans._plans.layout import NUMPY_TILE_BYTES
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.joining import join
-from einsum_plans._search.planning import OrderRequest, planner_for
+from einsum_plans._search.planning import planner_for
 from einsum_plans._tables.network import Draft, Label, Network, assemble
 from einsum_plans._tables.numbers import Encoded
 from einsum_plans._tables.objective import Objective
@@ -95,11 +96,11 @@ def elimination_seconds(
 def _planned(
     objective: Objective, request: OrderRequest, encoded: Encoded, hardware: Hardware, watch: Watch
 ) -> Network:
-    planner = planner_for(objective, request.order, request.seed, watch)
+    planner = planner_for(objective, request, hardware, watch, may_slice=False)
     if price := planner.too_wide():
         entries, cells = price.entries, price.cells
     else:
-        network = _with_few_inputs(next(planner.networks()))
+        network = _with_few_inputs(planner.network())
         stored, cells = list(map(network.entries, network.axes)), network.cells
         # A join may copy its operands, to bring their axes into order.
         entries = sum(stored) + 3 * max(stored)

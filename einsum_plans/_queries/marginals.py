@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from einsum_plans._orders.planner import OrderRequest
 from einsum_plans._queries.buckets import Buckets
 from einsum_plans._running.hardware import Hardware
-from einsum_plans._search.planning import OrderRequest
 from einsum_plans._tables.network import Label
 from einsum_plans._tables.numbers import PIECE, Encoded, Numbers, encode
 from einsum_plans._tables.objective import Objective

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from einsum_plans._display import format_bytes, format_count, format_seconds
 from einsum_plans._errors import PlanTooLargeError, warn
-from einsum_plans._orders.sparse import Price
 from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._plans.dispatch import Dispatch, plain_seconds
 from einsum_plans._plans.fitted import Fitted
 from einsum_plans._plans.memory import peak_bytes
+from einsum_plans._plans.price import Price
 from einsum_plans._plans.program import lower
 from einsum_plans._plans.slicing import fit
 from einsum_plans._running.hardware import Hardware
@@ -26,6 +24,7 @@ from einsum_plans._watch import Watch
 _NEVER = 10**60
 # No prediction is too high by this factor.
 _NO_HOPE = 100
+_GRACE_SECONDS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +32,15 @@ class Elimination:
     """A program for the tables of `objective`.
 
     If it must not be run, `refusal` says why, as what follows an algorithm's name in a sentence.
-    It `names_time` if that sentence has the predicted time already.
+    It `names_time` if that sentence has the predicted time already. If it `is_late`, the cause is
+    the time limit, so a solve stops as it does at that limit, and raises no error.
     """
 
     objective: Objective
     fitted: Fitted
     refusal: str | None = None
     names_time: bool = False
+    is_late: bool = False
 
     def seconds(self, hardware: Hardware) -> float:
         """The predicted time of its steps, with their compilation and their decoding."""
@@ -74,31 +75,34 @@ def unfitted(objective: Objective, network: Network) -> Elimination:
 
 
 def fit_elimination(
-    objective: Objective,
-    networks: Iterable[Network],
-    hardware: Hardware,
-    watch: Watch,
+    objective: Objective, whole: Network, hardware: Hardware, watch: Watch
 ) -> Elimination:
-    """The first network, sliced if need be."""
-    others = iter(networks)
-    whole, itemsize = next(others), objective.encoded.numbers.itemsize
+    """Sliced if need be. If that cannot be done, the whole network's figures are kept."""
+    itemsize = objective.encoded.numbers.itemsize
 
-    def refused(slicing: str, names_time: bool = True) -> Elimination:
+    def refused(slicing: str, names_time: bool = True, is_late: bool = False) -> Elimination:
         fitted = Fitted(lower(whole), itemsize, whole)
         needed, limit = format_bytes(fitted.peak_bytes), format_bytes(hardware.memory)
         refusal = f"needs {needed} of memory, but the limit is {limit}{slicing}"
-        return Elimination(objective, fitted, refusal, names_time)
+        return Elimination(objective, fitted, refusal, names_time, is_late)
 
     least = plain_seconds(whole.cells, hardware.rates)
-    is_too_long = not watch.is_limited and least > LIMITS.unlimited_seconds
+    is_in_vain = least > _NO_HOPE * watch.remaining and hardware.memory_limit is None
+    is_too_long = least > LIMITS.unlimited_seconds and (is_in_vain or not watch.is_limited)
     if is_too_long and peak_bytes(lower(whole), itemsize) > hardware.memory:
+        need = "far more than the time limit" if watch.is_limited else "which needs a time limit"
+        is_late = watch.is_limited and whole.cells < LIMITS.hopeless_cells
         return refused(
-            f"; sliced, it would take over {format_seconds(least)}, which needs a time limit"
+            f"; sliced, it would take over {format_seconds(least)}, {need}", True, is_late
         )
+    # The search for an order may have used all the time.
+    slicing = watch if watch.remaining > _GRACE_SECONDS else watch.within(_GRACE_SECONDS)
     try:
-        program = fit(itertools.chain([whole], others), itemsize, hardware.memory, watch)
+        program = fit(whole, itemsize, hardware.memory, slicing)
     except PlanTooLargeError:
         return refused(", and slicing cannot make it fit", names_time=False)
+    except OutOfTime:
+        return refused(", and the time limit passed during slicing", False, is_late=True)
     found = Elimination(objective, Fitted(program, itemsize, whole))
     if program.is_whole:
         return found if whole.cells <= _NEVER else unfitted(objective, whole)
@@ -124,3 +128,11 @@ def check_time(method: str, seconds: float, watch: Watch, may_skip: bool = True)
         warn(f"{method} is predicted to take {format_seconds(seconds)}")
         if may_skip and seconds > _NO_HOPE * watch.remaining:
             raise OutOfTime
+
+
+def stop_if_late(
+    method: str, found: Elimination | Unlisted | None, seconds: float, watch: Watch
+) -> None:
+    if isinstance(found, Elimination) and found.is_late:
+        check_time(method, seconds, watch)
+        raise OutOfTime

@@ -75,7 +75,7 @@ def _on_workers(
             workers.most, queued = max(affordable, 1), 0
     else:
         memory = workers.memory_each(hardware.memory_limit, hardware.jit)
-        own = leaner(fit([cut.network], itemsize, memory, watch), itemsize)
+        own = leaner(fit(cut.network, itemsize, memory, watch), itemsize)
     shared = _Slices(cut, own, encoded, hardware.for_worker(memory))
     length = math.ceil(cut.count / (_TASKS_EACH * workers.count))
     spans = (range(cut.count)[first : first + length] for first in range(0, cut.count, length))
@@ -94,7 +94,7 @@ def _solve_slices(slices: _Slices, task: tuple[range, float]) -> _SliceAnswer:
     program, answers = slices.program, []
     if hardware.memory < slices.hardware.memory:
         # This worker joined later, with less than the others.
-        program = fit([slices.cut.network], encoded.numbers.itemsize, hardware.memory, watch)
+        program = fit(slices.cut.network, encoded.numbers.itemsize, hardware.memory, watch)
     for number in span:
         tables = slices.cut.tables(encoded.tables, number)
         total, index = Host(program, encoded.numbers, tables, hardware, watch).argmin()

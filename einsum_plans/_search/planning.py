@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import itertools
+import contextlib
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from einsum_plans._errors import PlanError
-from einsum_plans._orders import Order
-from einsum_plans._orders.planner import Planner
+from einsum_plans._orders.planner import OrderFigures, OrderRequest, Planner
 from einsum_plans._orders.polish import polished
 from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._plans.dispatch import as_float, plain_seconds
@@ -21,6 +20,7 @@ from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.incumbent import Incumbent
 from einsum_plans._search.local.annealing import descended
 from einsum_plans._search.rules.cp_sat import INSTALLING, has_cp_sat
+from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.objective import Objective
 from einsum_plans._watch import Watch
 
@@ -33,12 +33,12 @@ _LONGEST_SEARCH_SECONDS = 3.0
 _LIKELY_GAIN_OF_SEARCH = 2
 
 
-class OrderRequest(NamedTuple):
-    """How to find an order, and how many problems will be solved in it."""
+class Planned(NamedTuple):
+    """The method that starts, and what `bucket` runs. For a search, that is only a yardstick."""
 
-    order: Order
-    seed: int
-    members: int = 1
+    method: str
+    elimination: Elimination | Unlisted
+    figures: OrderFigures
 
 
 def check_method(method: str) -> None:
@@ -48,9 +48,17 @@ def check_method(method: str) -> None:
         raise PlanError(f"cp-sat needs OR-Tools; {INSTALLING}")
 
 
-def planner_for(objective: Objective, order: Order, seed: int, watch: Watch) -> Planner:
+def planner_for(
+    objective: Objective,
+    request: OrderRequest,
+    hardware: Hardware,
+    watch: Watch,
+    may_slice: bool = True,
+) -> Planner:
+    if may_slice:
+        request = request._replace(itemsize=objective.encoded.numbers.itemsize)
     try:
-        return Planner(objective.scopes, objective.sizes, (), order, seed, watch)
+        return Planner(objective.scopes, objective.sizes, (), request, watch, hardware)
     except PlanError as error:
         raise PlanError(f"order: {error}") from None
 
@@ -64,63 +72,77 @@ def first_method(method: str, objective: Objective, cells: int, hardware: Hardwa
 
 
 def plan_method(
-    method: str,
-    objective: Objective,
-    planner: Planner,
-    hardware: Hardware,
-    watch: Watch,
-) -> tuple[str, Elimination | Unlisted]:
-    """The method that starts, and what `bucket` runs. For a search, that is only a yardstick."""
+    method: str, objective: Objective, planner: Planner, hardware: Hardware, watch: Watch
+) -> Planned:
     method = first_method(method, objective, planner.cells, hardware)
+    planner.settle()
     if price := planner.too_wide():
-        return method, Unlisted(planner.order, price)
-    networks = planner.networks()
-    whole, numbers = next(networks), objective.encoded.numbers
+        return Planned(method, Unlisted(planner.order, price), planner.figures())
+    whole, numbers = planner.network(), objective.encoded.numbers
     is_worth = LIMITS.narrowing_cells < whole.cells < LIMITS.hopeless_cells
     if is_worth and numbers.top is not None and numbers.itemsize > 2:
-        incumbent = Incumbent(objective)
-        incumbent.offer(incumbent.costs, descended(incumbent.costs, 0, watch))
-        value = objective.value(incumbent.upper)
-        objective = objective if value is None else objective.no_worse_than(value)
+        with contextlib.suppress(OutOfTime):
+            objective = _narrowed(objective, watch)
     if method in SEARCHES:
-        return method, replace(unfitted(objective, whole), refusal=None)
-    found = fit_elimination(objective, itertools.chain([whole], networks), hardware, watch)
+        return Planned(method, replace(unfitted(objective, whole), refusal=None), planner.figures())
+    found = fit_elimination(objective, whole, hardware, watch)
     if found.refusal is None and hardware.memory_limit is None:
         lean = leaner(found.fitted.program, found.fitted.itemsize)
         found = replace(found, fitted=replace(found.fitted, program=lean))
-    return method, found
+    return Planned(method, found, planner.figures())
+
+
+def _narrowed(objective: Objective, watch: Watch) -> Objective:
+    """With a greedy assignment's total as its ceiling, which may allow a smaller number type."""
+    incumbent = Incumbent(objective)
+    incumbent.offer(incumbent.costs, descended(incumbent.costs, 0, watch))
+    value = objective.value(incumbent.upper)
+    return objective if value is None else objective.no_worse_than(value)
 
 
 def planned(
     method: str, objective: Objective, request: OrderRequest, hardware: Hardware, watch: Watch
-) -> tuple[str, Elimination | Unlisted]:
+) -> Planned:
     """`plan_method`, with a longer search for the order if many members of a batch share it."""
-    planner = planner_for(objective, request.order, request.seed, watch)
-    if request.members > 1 and not planner.too_wide():
-        planner = _planner_for_batch(objective, planner, hardware, request.members, watch)
+    if request.members > 1:
+        planner = _planner_for_batch(objective, request, hardware, watch)
+    else:
+        planner = planner_for(objective, request, hardware, watch, method not in SEARCHES)
     return plan_method(method, objective, planner, hardware, watch)
 
 
 def _planner_for_batch(
-    objective: Objective, planner: Planner, hardware: Hardware, members: int, watch: Watch
+    objective: Objective, request: OrderRequest, hardware: Hardware, watch: Watch
 ) -> Planner:
     """Search for longer: first for fewer cells, then for faster kernels."""
-    each = member_seconds(next(planner.networks()), hardware.rates)
-    seconds = min(_SEARCH_SHARE * members * each, _LONGEST_SEARCH_SECONDS)
-    planner.improve(seconds)
-    # A plan that may need slices keeps its planner, which has other orders for the slicer to try.
-    surely_fits = planner.cells * np.dtype(float).itemsize < hardware.memory
-    if not (planner.is_searching and hardware.jit and surely_fits):
+    budget = request.seconds
+    if budget is not None:
+        request = request._replace(seconds=(1 - _SEARCH_SHARE) * budget)
+    planner = planner_for(objective, request, hardware, watch)
+    if planner.too_wide():
         return planner
-    order = polished(objective.scopes, objective.sizes, planner.order, seconds, planner.seed)
-    return planner_for(objective, order, planner.seed, watch)
+    each = member_seconds(planner.network(), hardware.rates)
+    seconds = min(_SEARCH_SHARE * request.members * each, _LONGEST_SEARCH_SECONDS)
+    if budget is None:
+        planner.improve(seconds)
+    else:
+        seconds = min(seconds, _SEARCH_SHARE * budget)
+    # Polishing knows nothing of slices.
+    surely_fits = planner.cells * np.dtype(float).itemsize < hardware.memory
+    if planner.is_searching and hardware.jit and surely_fits and not watch.was_interrupted:
+        problem = (objective.scopes, objective.sizes)
+        planner.adopt(polished(*problem, planner.order, seconds, request.seed), "polishing")
+    return planner
 
 
 def seconds_alone(
     objective: Objective, request: OrderRequest, hardware: Hardware, watch: Watch
 ) -> float | None:
     """The time under `auto` that a batch's plan must beat for each member; None if it cannot."""
-    planner, members = planner_for(objective, request.order, request.seed, watch), request.members
+    if request.seconds is not None:
+        # Each member alone would spend the planning time again.
+        return np.inf
+    planner, members = planner_for(objective, request, hardware, watch), request.members
     if first_method("auto", objective, planner.cells, hardware) == "bucket":
         return np.inf
     rates, variables = hardware.rates, len(objective.sizes)

@@ -7,16 +7,17 @@ from dataclasses import replace
 
 from einsum_plans._display import format_bytes
 from einsum_plans._errors import PlanTooLargeError
-from einsum_plans._orders.planner import Planner, is_searched
+from einsum_plans._orders.named import is_searched
+from einsum_plans._orders.planner import OrderFigures, OrderRequest, Planner
 from einsum_plans._plans.cost_model import LIMITS, SCHEDULE
-from einsum_plans._running.elimination import Unlisted, check_time, refusal_with_time
+from einsum_plans._running.elimination import Unlisted, check_time, refusal_with_time, stop_if_late
 from einsum_plans._running.hardware import Hardware, with_less_memory
 from einsum_plans._running.spreading import argmin
 from einsum_plans._search.incumbent import Incumbent, Work
 from einsum_plans._search.method import Rules, Search
 from einsum_plans._search.methods import LOCAL, METHODS_OF
 from einsum_plans._search.monitor import Monitor
-from einsum_plans._search.planning import OrderRequest, first_method, plan_method, planner_for
+from einsum_plans._search.planning import first_method, plan_method, planner_for
 from einsum_plans._search.scheduler import Scheduler
 from einsum_plans._search.solution import (
     Solution,
@@ -31,7 +32,10 @@ from einsum_plans._watch import Watch
 
 
 class Run:
-    """Keeps what is known so far, so that a stopped run still has something to return."""
+    """Keeps what is known so far, so that a stopped run still has something to return.
+
+    `figures` are those of the order, if the whole problem was eliminated in one.
+    """
 
     def __init__(
         self,
@@ -51,6 +55,7 @@ class Run:
         self._scheduler: Scheduler | None = None
         self._hint: Index | None = None
         self._rules = rules
+        self.figures: OrderFigures | None = None
 
     def solution(self, hint: Index | None) -> Solution:
         """The monitor is not told of the answer, which a caller may still score again."""
@@ -79,7 +84,7 @@ class Run:
 
     def _finished(self, hardware: Hardware) -> Solution:
         objective, self._hardware, watch = self._objective, hardware, self._watch
-        order, seed, _ = self._request
+        request = self._request
         if self._method in ("branch-and-bound", "cp-sat") or objective.sums:
             return self._searched(None)
         planner = None
@@ -89,8 +94,9 @@ class Run:
             count <= SCHEDULE.modest_variables
             and len(objective.flat.entries) <= SCHEDULE.modest_entries
         )
-        if is_few or self._method == "bucket" or not is_searched(order):
-            planner = planner_for(objective, order, seed, watch)
+        is_asked_for = request.seconds is not None or not is_searched(request.order)
+        if is_few or is_asked_for or self._method == "bucket":
+            planner = planner_for(objective, request, hardware, watch, self._method == "bucket")
             first = first_method(self._method, objective, planner.cells, hardware)
             if first == "bucket" and (solution := self._eliminated(planner)):
                 return solution
@@ -100,16 +106,17 @@ class Run:
         """None if it does not fit, and a search may be tried instead."""
         hardware, watch, searching = self._hardware, self._watch, self._running
         self._running = "bucket"
-        _, found = plan_method("bucket", self._objective, planner, hardware, watch)
+        _, found, figures = plan_method("bucket", self._objective, planner, hardware, watch)
         seconds = found.seconds(hardware) if planner.cells > LIMITS.compiled_cells else 0
         refusal = refusal_with_time(found, seconds, watch)
         if isinstance(found, Unlisted) or refusal:
             if self._method == "auto":
                 self._running = searching
                 return None
+            stop_if_late("bucket", found, seconds, watch)
             raise PlanTooLargeError(f"bucket {refusal}. Try auto or a higher memory limit")
         check_time("bucket", seconds, watch)
-        network = found.fitted.network
+        network, self.figures = found.fitted.network, figures
         self._work = Work(network.width, network.cells, found.fitted.peak_bytes)
         total, index = argmin(found, hardware, watch)
         return proven(found.objective, total, index, "bucket", self._work)

@@ -14,8 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._orders import Order
-from einsum_plans._orders.planner import Planner
+from einsum_plans._orders.planner import OrderFigures, OrderRequest, Planner
 from einsum_plans._plans.cost_model import HOST
 from einsum_plans._plans.dispatch import as_float
 from einsum_plans._running.elimination import Unlisted
@@ -182,16 +181,15 @@ def secret_elimination(
     declared: Sequence[Declared],
     sizes: Mapping[Label, int],
     limits: int,
-    order: Order,
-    seed: int,
+    request: OrderRequest,
     watch: Watch,
-) -> SecretElimination | Unlisted:
-    """The same for the same arguments on every machine, unless `watch` cuts the search short."""
-    planner = Planner([own.scope for own in declared], sizes, (), order, seed, watch)
+) -> tuple[SecretElimination | Unlisted, OrderFigures]:
+    """The same for the same arguments on every machine, unless a clock ends the search."""
+    planner = Planner([table.scope for table in declared], sizes, (), request, watch)
     if price := planner.too_wide():
-        return Unlisted(planner.order, price)
+        return Unlisted(planner.order, price), planner.figures()
     planner.improve(min(_SEARCH_SHARE * secret_seconds(planner.cells), _LONGEST_SEARCH_SECONDS))
-    return SecretElimination(next(planner.networks()), declared, limits)
+    return SecretElimination(planner.network(), declared, limits), planner.figures()
 
 
 def secret_seconds(cells: int) -> float:

@@ -29,6 +29,13 @@ def check_time_limit(seconds: object) -> None:
         raise PlanError(f"time_limit must be a number of seconds, not {seconds!r}")
 
 
+def check_planning_time(seconds: object) -> None:
+    is_number = isinstance(seconds, numbers.Real) and not isinstance(seconds, bool)
+    # NaN fails the comparison.
+    if seconds is not None and not (is_number and float(seconds) >= 0):  # type: ignore[arg-type]
+        raise PlanError(f"planning_time must be a number of seconds, 0 or more, not {seconds!r}")
+
+
 def check_monitoring(gap: object, on_progress: object) -> None:
     is_share = isinstance(gap, numbers.Real) and not isinstance(gap, bool) and 0 <= float(gap) <= 1
     if gap is not None and not is_share:

@@ -112,6 +112,7 @@ def compile(
     rounds: int = 200,
     tree: Tree = "search",
     order: Order = "auto",
+    planning_time: float | None = None,
     memory_limit: Size | None = None,
     agent_memory: Size | None = None,
     time_limit: float | None = None,
@@ -137,16 +138,21 @@ def compile(
         raise InputError("a compiled solver cannot simulate agents; use solve_batch")
     task, hardware = settled(problem, fix, checked.hint), checked.hardware
     task = replace(task, given=problem.copy())
-    with engine_errors():
+    with engine_errors(), Progress(checked.progress) as report:
         use_cache(checked.cache)
-        objective = objective_for(task.problem)
-        structure = Structure.of(objective)
-        blueprint = _searching(task, structure, checked)
-        if blueprint is not None:
+        objective, watch = objective_for(task.problem), Watch(None, report)
+        structure, watch.may_absorb_interrupt = Structure.of(objective), True
+        may_search = checked.algorithm in ("auto", _SEARCH)
+        named = replace(checked, algorithm="bucket") if may_search else checked
+        # The long search for an order waits until a search has been ruled out, unless the caller
+        # has set its time, which must be spent only once.
+        is_first_look = may_search and checked.planning_time is None
+        blueprint = blueprint_of_task(task, named, watch, 1 if is_first_look else _EXPECTED_MEMBERS)
+        if may_search and (searching := _searching(blueprint, structure, checked)):
             solver = StackedSolver(structure, hardware, None, checked.algorithm, checked.seed)
-            return CompiledSolver(Plan(blueprint), solver, task, checked)
-        named = replace(checked, algorithm="bucket") if checked.algorithm == "auto" else checked
-        blueprint = blueprint_of_task(task, named, Watch(), _EXPECTED_MEMBERS)
+            return CompiledSolver(Plan(searching), solver, task, checked)
+        if is_first_look and not watch.was_interrupted:
+            blueprint = blueprint_of_task(task, named, watch, _EXPECTED_MEMBERS)
     if blueprint.refusal is not None or blueprint.elimination is None:
         raise LimitError(blueprint.refusal)
     solver = StackedSolver(
@@ -155,11 +161,8 @@ def compile(
     return CompiledSolver(Plan(blueprint), solver, task, checked)
 
 
-def _searching(task: Settled, structure: Structure, options: Options) -> Blueprint | None:
-    """The plan of a search, if that is asked for or predicted to be faster."""
-    if options.algorithm not in ("auto", _SEARCH):
-        return None
-    plain = blueprint_of_task(task, replace(options, algorithm="bucket"), Watch())
+def _searching(plain: Blueprint, structure: Structure, options: Options) -> Blueprint | None:
+    """The plan of a search, if that is asked for or predicted to beat `plain` elimination."""
     if options.algorithm == "auto" and plain.refusal is None and plain.elimination is not None:
         has_order = not (isinstance(options.order, str) and options.order == "auto")
         if has_order or not prefers_search(structure, plain.elimination, options.hardware):

@@ -13,7 +13,6 @@ import numpy as np
 
 from einsum_plans._backend import (
     BatchRunner,
-    OrderRequest,
     OutOfTime,
     Watch,
     cost_model,
@@ -214,7 +213,7 @@ def _shared_route(
             task = settled(problem, options.fix)
             objective = objective_for(task.problem)
             if options.algorithm == "auto":
-                request = OrderRequest(options.order, options.seed, members)
+                request = options.order_request(task.given, members)
                 alone = seconds_alone(objective, request, hardware, watch)
                 options = replace(options, algorithm="bucket")
             if alone is None:

@@ -51,6 +51,7 @@ def solve_batch(
     rounds: int = 200,
     tree: Tree = "search",
     order: Order = "auto",
+    planning_time: float | None = None,
     memory_limit: Size | None = None,
     agent_memory: Size | None = None,
     time_limit: float | None = None,

@@ -71,6 +71,9 @@ def method(
     order: Annotated[
         str, _method("ORDER", "A strategy such as min-fill, a file such as best.td, or x,y,z.")
     ] = "auto",
+    planning_time: Annotated[
+        float | None, _method("SECONDS", "Search for so long for a cheaper order or tree.")
+    ] = None,
     simulate: Annotated[
         bool, _method(None, "Run the agents and their messages.", "--simulate")
     ] = False,
@@ -88,6 +91,7 @@ def method(
         "rounds": rounds,
         "tree": parse_tree(tree),
         "order": parse_order(order),
+        "planning_time": planning_time,
         "simulate": simulate,
         "seed": seed,
         "parameters": {name: parse_value(text) for name, text in split_pairs(parameter).items()},

@@ -87,6 +87,7 @@ def plan(
     limits: Limits,
     fixing: Fixing,
     as_json: AsJson = False,
+    progress: ShowProgress = None,
     plot: PlotFile = None,
     picture: Picture = None,
     out: Annotated[
@@ -100,7 +101,8 @@ def plan(
         check_destination(out)
     options = {**method, **limits, "fix": fixing["fix"]}
     kind = _checked_picture(plot, picture, ("tree", "steps", "agents", "graph"), options)
-    planned = jadcop.plan(jadcop.load(files, **reading, evidence=fixing["evidence"]), **options)
+    problem = jadcop.load(files, **reading, evidence=fixing["evidence"])
+    planned = jadcop.plan(problem, **options, progress=progress)
     if out is not None:
         jadcop.save(planned, out)
     if as_json:
@@ -150,5 +152,7 @@ def _plot_result(
         save(jadcop.draw(result, kind), path)
     else:
         # A result does not keep its plan, but its tree leads to the same one.
-        planned = jadcop.plan(problem, **{**options, "tree": result.pseudo_tree or "search"})
+        if result.pseudo_tree is not None:
+            options = {**options, "tree": result.pseudo_tree, "planning_time": None}
+        planned = jadcop.plan(problem, **options)
         save(planned.draw(kind, assignment=result.assignment if kind == "tree" else None), path)

@@ -106,8 +106,7 @@ def _plan(problem: Problem, options: dict[str, Any], row: JsonObject) -> Bluepri
         if options["tree"] is None:
             raise InputError("the tree function returned None, not a map from child to parent")
     with engine_errors():
-        plan = blueprint_for(problem, settled_options(options), watch)
-    watch.tick()
+        plan = blueprint_for(problem, settled_options({**options, "problem": problem}), watch)
     row |= {"status": "planned", "planning_seconds": time.perf_counter() - start}
     row |= {"kmb": plan.kmb or _searched_kmb(options), **plan.metrics.to_dict()}
     # Where elimination does not fit, `auto` turns to filtering.
@@ -144,7 +143,9 @@ def _measure(problem: Problem, options: dict[str, Any], plan: Blueprint, row: Js
         options["order"] = plan.order
     with cold_start() as compiling:
         start = time.perf_counter()
-        result = solve_with(problem, settled_options({**options, "progress": False}))
+        result = solve_with(
+            problem, settled_options({**options, "problem": problem, "progress": False})
+        )
         seconds = time.perf_counter() - start
     row |= {"status": result.status, "cost": result.cost, "bound": result.to_dict()["bound"]}
     if result.history is not None and "rounds" in traits_of(options["algorithm"]).options:

@@ -8,7 +8,7 @@ import math
 import numbers
 import os
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ParamSpec, TypeVar
 
 from einsum_plans import PlanError
@@ -16,12 +16,15 @@ from einsum_plans._backend import (
     Hardware,
     OnProgress,
     Order,
+    OrderRequest,
     check_monitoring,
+    check_planning_time,
     check_time_limit,
     checked_hardware,
     display,
 )
 from jadcop._errors import InputError, engine_errors
+from jadcop._model.problem import Problem, hidden_of
 from jadcop._model.result import Result
 
 DEFAULT_KMB = 5
@@ -52,6 +55,7 @@ class Options:
     kmb: int | None = None
     tree: Tree = "search"
     order: Order = "auto"
+    planning_time: float | None = None
     agent_memory: int | None = None
     time_limit: float | None = None
     simulate: bool = False
@@ -66,6 +70,20 @@ class Options:
     gap: float | None = None
     on_progress: OnProgress | None = None
     parameters: Parameters = field(default_factory=dict)
+
+    def order_request(self, problem: Problem, members: int = 1) -> OrderRequest:
+        """`problem` is the caller's own, whose rules have not become tables yet."""
+        visible = None
+        if isinstance(self.order, list | tuple):
+            visible = problem.variables.keys() - hidden_of(problem)
+        seconds = None if self.planning_time is None else float(self.planning_time)
+        return OrderRequest(self.order, self.seed, seconds, members, visible)
+
+    def leaving_time_to_solve(self) -> Options:
+        """Planning gets at most half of a solve's time limit."""
+        if self.planning_time is None or self.time_limit is None:
+            return self
+        return replace(self, planning_time=min(self.planning_time, self.time_limit / 2))
 
 
 def refuses_unknown_options(
@@ -101,6 +119,7 @@ def options_from(keywords: Keywords) -> Options:
             raise InputError(f"agent_memory: {error}") from None
     with engine_errors():
         check_time_limit(values.get("time_limit"))
+        check_planning_time(values.get("planning_time"))
         check_monitoring(values.get("gap"), values.get("on_progress"))
         placing = (values.pop(name, None) for name in ("device", "memory_limit", "executor"))
         values["hardware"] = checked_hardware(values.pop("jit", "auto"), *placing)

@@ -7,11 +7,11 @@ import itertools
 import json
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
-from einsum_plans._backend import display, relative_gap
+from einsum_plans._backend import OrderFigures, display, relative_gap
 from jadcop._model.breakdown import (
     PART_COLUMNS,
     VARIABLE_COLUMNS,
@@ -40,7 +40,10 @@ class Metrics:
     """What a solve costs. A figure that does not apply to the algorithm is None.
 
     `per_agent` maps each agent to its own share of the figures from `messages` on. `nodes` counts
-    those that branch and bound evaluated. The last two are those of `secret`.
+    those that branch and bound evaluated. `network_rounds` and `network_bytes` are for `secret`.
+
+    `order_width` and `order_cells` are those of plain elimination in the plan's order, before any
+    slicing for memory. No order has a width below `least_width`.
     """
 
     width: int | None
@@ -57,6 +60,9 @@ class Metrics:
     nodes: int | None = None
     network_rounds: int | None = None
     network_bytes: int | None = None
+    order_width: int | None = None
+    order_cells: int | None = None
+    least_width: int | None = None
 
     def to_dict(self) -> JsonObject:
         """The totals that apply, by name."""
@@ -266,8 +272,19 @@ def plan_dict(
     return {"algorithm": algorithm, "pseudo_tree": pseudo_tree, "metrics": listed}
 
 
+def with_order(metrics: Metrics, figures: OrderFigures | None) -> Metrics:
+    if figures is None:
+        return metrics
+    width, cells, least_width, _ = figures
+    return replace(metrics, order_width=width, order_cells=cells, least_width=least_width)
+
+
 def metric_rows(metrics: Metrics) -> list[tuple[str, str]]:
-    return [(name, format_metric(name, value)) for name, value in metrics.to_dict().items()]
+    """The order's own figures are left out where they only repeat the plan's."""
+    shown = metrics.to_dict()
+    if (metrics.order_width, metrics.order_cells) == (metrics.width, metrics.cells):
+        shown = {name: value for name, value in shown.items() if not name.startswith("order_")}
+    return [(name, format_metric(name, value)) for name, value in shown.items()]
 
 
 def format_metric(name: str, value: float) -> str:

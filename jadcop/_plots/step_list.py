@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from einsum_plans._backend import Draft, Fitted, Network, assemble
+from einsum_plans._backend import Fitted, Network
 from jadcop._blueprint import Blueprint
 from jadcop._errors import InputError, LimitError
 from jadcop._model.breakdown import pandas
@@ -76,9 +76,7 @@ def step_list(plan: Blueprint) -> StepList:
             for _ in node_plan.joins
         ]
     else:
-        # Not `fitted.whole`: the slicer may have taken another order, which is then the plan's.
-        drafts = [Draft(step.inputs, step.eliminated) for step in fitted.network.steps]
-        network = assemble(fitted.network.scopes, fitted.network.sizes, drafts)
+        network = fitted.whole
         agents = [variables[step.eliminated[0]].agent for step in network.steps if step.eliminated]
     if len(agents) < len(network.steps):
         # A last step adds up the totals of separate parts. It falls to whoever finished last.

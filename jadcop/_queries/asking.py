@@ -19,6 +19,7 @@ from einsum_plans._backend import (
 from jadcop._blueprint import objective_for
 from jadcop._central import solve_centrally
 from jadcop._errors import LimitError, engine_errors
+from jadcop._formats.orders.reading import plain_order
 from jadcop._model.options import Keywords, Options, options_from
 from jadcop._model.problem import Problem
 from jadcop._model.result import Result
@@ -42,11 +43,7 @@ class Question:
 
     @property
     def setting(self) -> tuple[OrderRequest, Hardware, Watch]:
-        return (
-            OrderRequest(self.options.order, self.options.seed),
-            self.options.hardware,
-            self.watch,
-        )
+        return self.options.order_request(self.task.given), self.options.hardware, self.watch
 
     def elimination_seconds(self) -> float:
         """Infinite if it cannot be done. An order asks for elimination, and gives zero."""
@@ -86,6 +83,8 @@ class Question:
 def asking(problem: Problem, arguments: Keywords, *own: str) -> Iterator[Question]:
     """`arguments` are the caller's; all but its `own` are options of `solve`."""
     options = options_from({name: value for name, value in arguments.items() if name not in own})
+    order = plain_order(options.order, problem, options.fix or (), has_hidden=True)
+    options = replace(options, order=order)
     with engine_errors(), Progress(options.progress) as progress:
         task = settled(problem, options.fix)
         # The caller may change its problem while it is still being given solutions.

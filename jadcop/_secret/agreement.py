@@ -17,7 +17,7 @@ from einsum_plans._backend import (
     POSITION_BYTES,
     Declared,
     Inputs,
-    Order,
+    OrderRequest,
     SecretElimination,
     Unlisted,
     Watch,
@@ -45,7 +45,7 @@ class Agreement:
     A cost c of a party whose range is r goes in as r + c, so that no entry is negative.
     """
 
-    def __init__(self, cards: Sequence[Card], watch: Watch, order: Order = "auto", seed: int = 0):
+    def __init__(self, cards: Sequence[Card], watch: Watch, request: OrderRequest | None = None):
         self.cards = cards = sorted(cards, key=lambda card: card.agent)
         self.agents = [at for at, card in enumerate(cards) if not card.is_helper]
         self.servers = _servers(cards)
@@ -56,7 +56,9 @@ class Agreement:
         # The table of no variables gives even an empty problem a total.
         self._declared = [*self._declarations(), Declared((), 1, 0)]
         sizes = {name: len(values) for name, values in self.domains.items()}
-        self._plan = secret_elimination(self._declared, sizes, len(self.agents), order, seed, watch)
+        self._plan, self.figures = secret_elimination(
+            self._declared, sizes, len(self.agents), request or OrderRequest(), watch
+        )
 
     @property
     def circuit(self) -> SecretElimination:

@@ -35,7 +35,8 @@ def parties_for(
             name = f"_{name}"
         holdings.append(Holding(Card(name, address=Address("this process", number))))
     holdings.sort(key=lambda own: own.card.agent)
-    return Agreement([own.card for own in holdings], watch, options.order, options.seed), holdings
+    cards = [holding.card for holding in holdings]
+    return Agreement(cards, watch, options.order_request(problem)), holdings
 
 
 def run_parties(

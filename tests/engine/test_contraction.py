@@ -94,7 +94,7 @@ def test_many_operands_and_many_labels():
         (lambda: einsum_plans.plan(["a"], {"a": 2}, "aa"), "twice"),
         (lambda: einsum_plans.plan(["aa"], {"a": 2})([1, 2]), r"needs \(2, 2\)"),
         (lambda: einsum_plans.plan(["a"], {"a": 0}), "positive"),
-        (lambda: einsum_plans.plan(["ab"], {"a": 2, "b": 2}, order=["a"]), "'b'"),
+        (lambda: einsum_plans.plan(["ab"], {"a": 2, "b": 2}, order=["c"]), "'c'"),
         (lambda: einsum_plans.plan(["a"], {"a": 2}, order=["a", "z"]), "'z'"),
         (lambda: einsum_plans.plan(["a"], {"a": 2}, memory_limit="lots"), "256KB"),
         (lambda: einsum_plans.plan(["a"], {"a": 2})([1, 2, 3]), r"shape \(3,\)"),

@@ -85,7 +85,7 @@ def test_a_hint_never_changes_the_optimum_and_holds_at_a_limit(method):
         ({"sizes": {"a": 3}}, "size 2 in table 0"),
         ({"time_limit": -1}, "time_limit"),
         ({"executor": 2}, "executor"),
-        ({"order": ["a"]}, "missing 'b'"),
+        ({"order": ["z"]}, "unknown label 'z'"),
     ],
 )
 def test_a_bad_argument_is_named(options, message):

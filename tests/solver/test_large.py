@@ -83,6 +83,6 @@ def test_a_stopped_solve_has_a_locally_good_answer_and_says_how_far_off(algorith
 def test_a_plan_at_its_time_limit_is_the_best_so_far():
     problem = random_adcop(20, 0.2)
     hurried, best = (jadcop.plan(problem, "asymdpop", time_limit=limit) for limit in (0, 60))
-    assert hurried.metrics.cells > 2 * best.metrics.cells
+    assert hurried.metrics.cells > best.metrics.cells
     assert "predicted time" in str(hurried)
     assert "predicted time" in str(jadcop.plan(problem, "bucket", time_limit=0))

@@ -103,7 +103,7 @@ class Batched:
         packed, itemsize = self._packing.packed, numbers.itemsize
         # CPU devices share one memory.
         share = memory // _MEMORY_MARGIN // (len(devices) if on_cpu else 1)
-        self.program = fit_if_cheap(packed, itemsize, share) or fit([packed], itemsize, memory)
+        self.program = fit_if_cheap(packed, itemsize, share) or fit(packed, itemsize, memory)
         needed = _MEMORY_MARGIN * max(peak_bytes(self.program, itemsize), 1)
         if on_cpu:
             devices = devices[: max(memory // needed, 1)]

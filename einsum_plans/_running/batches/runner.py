@@ -166,7 +166,7 @@ class BatchRunner:
                 self._fitted[key] = (
                     Batched(self.network, numbers, self.hardware.memory, devices, members)
                     if isinstance(key, tuple)
-                    else fit([self.network], numbers.itemsize, self.hardware.memory)
+                    else fit(self.network, numbers.itemsize, self.hardware.memory)
                 )
             except PlanTooLargeError as error:
                 raise PlanTooLargeError(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from einsum_plans._orders.planner import OrderRequest
 from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._running.batches.packing import member_seconds
 from einsum_plans._running.batches.runner import BatchRunner
@@ -21,7 +22,6 @@ from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.batches.frame import Frame
 from einsum_plans._search.batches.racing import Race, predicted_seconds
 from einsum_plans._search.batches.sources import StackedTables
-from einsum_plans._search.planning import OrderRequest
 from einsum_plans._search.run import Run
 from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.objective import objective_of

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from einsum_plans._orders.planner import Planner
+from einsum_plans._orders.planner import OrderRequest, Planner
 from einsum_plans._plans.cost_model import HOST
 from einsum_plans._search.branching.nodes import Nodes
 from einsum_plans._search.costs import Costs
@@ -24,7 +24,8 @@ MOST_VARIABLES = 2000
 class Finisher:
     def __init__(self, costs: Costs, seed: int, watch: Watch):
         self._costs, self._variables = costs, np.array(list(costs.sizes))
-        self._order = list(Planner(costs.scopes, costs.sizes, (), "auto", seed, watch).order)
+        planner = Planner(costs.scopes, costs.sizes, (), OrderRequest("auto", seed), watch)
+        self._order = list(planner.order)
         steps = eliminate_in_order(costs.scopes, costs.sizes, self._order).steps
         # (variable, join)
         self._is_in = np.zeros((len(self._variables), len(steps)), np.float32)

@@ -184,7 +184,7 @@ class Filtering(Method):
         network = eliminate_in_order(costs.scopes, costs.sizes, self.ordering.planned(costs))
         tables, numbers = costs.narrowed()
         try:
-            program = leaner(fit([network], numbers.itemsize, turn.memory, watch), numbers.itemsize)
+            program = leaner(fit(network, numbers.itemsize, turn.memory, watch), numbers.itemsize)
         except PlanTooLargeError:
             return False
         predicted = Dispatch(program, numbers, hardware.jit, hardware.rates).seconds

@@ -14,7 +14,7 @@ from random import Random
 import numpy as np
 
 from einsum_plans._orders.meter import Meter
-from einsum_plans._orders.planner import Planner
+from einsum_plans._orders.planner import OrderRequest, Planner
 from einsum_plans._orders.sparse import SparseGraph
 from einsum_plans._orders.sweep import swept
 from einsum_plans._plans.cost_model import HOST, SCHEDULE
@@ -41,7 +41,7 @@ class Ordering:
 
     def __init__(self, search: Search):
         self._objective, self._seed = search.incumbent.objective, search.seed
-        self.planner, self.order = search.planner, list[int]()
+        self.planner, self.order, self._hardware = search.planner, list[int](), search.hardware
         self._planned_bits, self._random = _bits(self._objective.sizes), Random(int(search.seed))
         self._trials, self._prefers_another = 0, False
         given, is_large = (
@@ -64,7 +64,8 @@ class Ordering:
         """A much smaller problem gets its own plan; so does one with other variables."""
         labels, sizes = list(self._objective.sizes), costs.sizes
         is_covered = len(self.planned(costs)) == len(sizes)
-        self.planner = self.planner or Planner([], {}, (), "auto", self._seed, watch)
+        request = OrderRequest("auto", self._seed)
+        self.planner = self.planner or Planner([], {}, (), request, watch, self._hardware)
         if _bits(sizes) < 0.97 * self._planned_bits or not is_covered:
             scopes = [tuple([labels[v] for v in scope]) for scope in costs.scopes]
             smaller = {labels[v]: n for v, n in sizes.items()}

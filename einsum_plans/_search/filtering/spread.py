@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._orders import Order
-from einsum_plans._orders.planner import Planner
+from einsum_plans._orders.planner import OrderRequest, Planner
 from einsum_plans._plans.cost_model import LIMITS
 from einsum_plans._running.cuts import Cut, shallowest_cut
 from einsum_plans._running.hardware import Hardware
@@ -35,8 +34,7 @@ _SHARE_OF_TIME = 0.9
 class _Slices(NamedTuple):
     cut: Cut
     tables: list[np.ndarray]
-    order: Order
-    seed: int
+    request: OrderRequest
     hardware: Hardware
 
 
@@ -71,13 +69,15 @@ class SpreadFiltering(Filtering):
     def _cut(self, planner: Planner, watch: Watch) -> _Slices:
         self.release()
         self._whole = costs = self.incumbent.costs
-        order: Order = "auto" if planner.is_searching else self.ordering.planned(costs)
-        planned = Planner(costs.scopes, costs.sizes, (), order, planner.seed, watch).order
+        request = OrderRequest("auto", planner.seed)
+        if not planner.is_searching:
+            request = request._replace(order=self.ordering.planned(costs))
+        planned = Planner(costs.scopes, costs.sizes, (), request, watch).order
         network = eliminate_in_order(costs.scopes, costs.sizes, planned)
         cut = shallowest_cut(network, self.hardware.workers.count)
         self._lowers, self._task_seconds = [0] * cut.count, LIMITS.task_seconds / _GROWTH
         tables = [table.array for table in costs.flat.tables()]
-        return _Slices(cut, tables, order, planner.seed, self.hardware.for_worker())
+        return _Slices(cut, tables, request, self.hardware.for_worker())
 
     def _round(self, slices: _Slices, watch: Watch) -> float:
         self._task_seconds *= _GROWTH
@@ -109,8 +109,10 @@ def _search(slices: _Slices, task: _Task) -> _Found:
     objective = objective_of(scopes, sizes, tables, cutoff=task.slack)
     incumbent, watch = Incumbent(objective), Watch(task.time_limit)
     with contextlib.suppress(OutOfTime):
-        planner = Planner(scopes, sizes, (), slices.order, slices.seed, watch)
-        search = Search(incumbent, slices.hardware.in_worker(), slices.seed, planner, is_named=True)
+        planner = Planner(scopes, sizes, (), slices.request, watch)
+        search = Search(
+            incumbent, slices.hardware.in_worker(), planner.seed, planner, is_named=True
+        )
         Scheduler(search, (Simplifying, Filtering), watch).run(task.seconds)
     lower, best = objective.value(incumbent.lower), incumbent.index
     labelled = None if best is None else objective.labelled(best)

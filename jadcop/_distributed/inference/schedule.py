@@ -12,13 +12,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._backend import Network, Trees, Unlisted, Watch, cost_model, display
+from einsum_plans._backend import (
+    NUMPY_ONLY,
+    Gain,
+    Hardware,
+    Network,
+    Trees,
+    Unlisted,
+    Watch,
+    cost_model,
+    display,
+)
 from jadcop._distributed.inference.arrangement import Arrangement
 from jadcop._distributed.inference.forecast import forecast, peak_agent_bytes
 from jadcop._distributed.inference.variants import DISTRIBUTED, VARIANTS
 from jadcop._distributed.model import Model
 from jadcop._distributed.traffic import Traffic
-from jadcop._distributed.trees import Price, PseudoTree, search
+from jadcop._distributed.trees import Price, PseudoTree, TreeSearch
 from jadcop._errors import InputError, LimitError
 from jadcop._model.options import DEFAULT_KMB
 from jadcop._model.problem import Problem
@@ -47,6 +57,7 @@ class Schedule:
     network: Network = field(repr=False)
     arrangement: Arrangement = field(repr=False)
     maximise: bool = field(repr=False)
+    history: tuple[Gain, ...] = field(default=(), repr=False)
 
     @property
     def extra_tables(self) -> tuple[np.ndarray, ...]:
@@ -140,20 +151,25 @@ def schedule(
     agent_memory: int | None = None,
     itemsize: int = 8,
     seed: int = 0,
+    planning_time: float | None = None,
+    hardware: Hardware = NUMPY_ONLY,
     watch: Watch | None = None,
 ) -> Schedule:
     """Plan a distributed algorithm from scopes alone.
 
     `kp` and `ke` may be None for no limit. With `agent_memory`, in bytes, a bounded algorithm
     takes the largest kmb that fits, up to `kmb` if that is given. Otherwise None means 5.
+    With a `planning_time`, the search goes on from a given tree.
     """
     if algorithm not in VARIANTS:
         raise InputError(f"{algorithm!r} is none of the algorithms {', '.join(DISTRIBUTED)}")
     variant = replace(VARIANTS[algorithm], kp=kp, ke=ke)
     model = Model(problem, mirrored=variant.private_tables == "mirrored")
     watch = watch or Watch()
-
-    trees = Trees(model.graph, model.sizes[: model.variable_count])
+    trees = Trees(model.graph, model.sizes[: model.variable_count], hardware)
+    end = None if planning_time is None else watch.elapsed + planning_time
+    tries_several = bool(variant.enumeration) and agent_memory is not None
+    histories: dict[Arrangement, list[Gain]] = {}
 
     def attempt(limit: int | None) -> tuple[Arrangement, Traffic]:
         def arrange(chosen: PseudoTree) -> _Candidate:
@@ -161,10 +177,15 @@ def schedule(
             arrangement = Arrangement(model, chosen, replace(variant, kmb=limit), watch)
             return _Candidate(arrangement, agent_memory, itemsize)
 
-        if tree == "search":
-            found = search(model.graph, trees, arrange, seed, watch)
+        given = None if tree == "search" else model.named_tree(tree)
+        if given is not None and (end is None or isinstance(tree, str)):
+            found = arrange(given)
         else:
-            found = arrange(model.named_tree(tree))
+            # Where more attempts may follow, each takes half of the time that is left.
+            seconds = None if end is None else (end - watch.elapsed) / (2 if tries_several else 1)
+            search = TreeSearch(model.graph, trees, arrange, seconds, watch)
+            found = search.best(seed, given)
+            histories[found.arrangement] = search.history
         return found.arrangement, forecast(found.arrangement, itemsize)
 
     if variant.enumeration and agent_memory is not None:
@@ -176,8 +197,9 @@ def schedule(
     if agent_memory is not None and traffic.peak_agent_bytes > agent_memory:
         raise LimitError(_refusal(algorithm, arrangement, traffic, agent_memory))
     maximise = problem.objective == "max"
+    network, history = arrangement.network(), tuple(histories.get(arrangement, ()))
     return Schedule(
-        algorithm, arrangement.variant.kmb, traffic, arrangement.network(), arrangement, maximise
+        algorithm, arrangement.variant.kmb, traffic, network, arrangement, maximise, history
     )
 
 

@@ -7,14 +7,14 @@ from jadcop._distributed.trees.pseudo_tree import (
     depth_first,
     max_degree,
 )
-from jadcop._distributed.trees.search import Price, search
+from jadcop._distributed.trees.search import Price, TreeSearch
 
 __all__ = [
     "Graph",
     "Price",
     "PseudoTree",
+    "TreeSearch",
     "constraint_graph",
     "depth_first",
     "max_degree",
-    "search",
 ]

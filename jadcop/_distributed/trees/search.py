@@ -1,9 +1,12 @@
 """The search for a cheap pseudo tree.
 
-It prices the paper's tree and those of the engine's elimination orders, and then anneals over the
-order of a depth-first traversal. Pricing a tree means planning the algorithm on it, which takes
-quadratic time if it is wide. So a tree is first priced by plain elimination, a lower bound that
-takes linear time, and is skipped if that is already too dear.
+It prices the paper's tree and those of the engine's best elimination orders, and then anneals. A
+tree is made from an order of the nodes in one of two ways: by a depth-first traversal that prefers
+the earlier nodes, or as the elimination tree of the reversed order. Each way has a chain of its
+own. The score is the price of the algorithm's real plan, with its table sets and batches.
+
+Planning on a tree takes quadratic time if it is wide. So a tree is first priced by plain
+elimination, a lower bound that takes linear time, and is skipped if that is already too dear.
 """
 
 from __future__ import annotations
@@ -13,14 +16,21 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from einsum_plans._backend import OutOfTime, Trees, Watch, cost_model
+from einsum_plans._backend import Gain, OutOfTime, Trees, Watch, cost_model, display
 from jadcop._distributed.trees.pseudo_tree import Graph, PseudoTree, by_degree, depth_first
 
-# Effort is counted, never timed, so that a seed gives one tree. A unit is about a microsecond.
+# Without a planning time, effort is counted, so that a seed gives one tree. A unit is about a
+# microsecond.
 _LEAST_EFFORT = 1_000
 _MODEST_EFFORT = 200_000
 _MOST_EFFORT = 1_600_000
 _SHARE_FOR_STARTS = 0.2
+# The share of a planning time that goes to the elimination order, with few nodes and with more.
+_ORDER_SHARES = 0.25, 0.7
+# The share of the trials that the chain with the cheaper tree gets.
+_LEADERS_SHARE = 0.75
+# What follows the search takes about as long as planning on so many trees.
+_FINISHING_PLANS = 3
 # In units of log(cells).
 _FIRST_TEMPERATURE = 0.5
 _PENALTY = 50
@@ -47,103 +57,140 @@ class Priced(Protocol):
 _Plan = TypeVar("_Plan", bound=Priced)
 
 
-def search(
-    graph: Graph, trees: Trees, plan_on: Callable[[PseudoTree], _Plan], seed: int, watch: Watch
-) -> _Plan:
-    """The plan on the cheapest tree found, when the search ends or time runs out.
+class _Scored(NamedTuple):
+    """The logarithm of a tree's price, and the order of the nodes that gives the tree."""
 
-    `max_degree` is among those tried, so it is never better.
-    """
-    rng = random.Random(seed)
-    trials = _Trials(graph, trees, plan_on, watch)
-    try:
-        trials.start(seed)
-        starts = _starts(graph, rng)
-        while trials.progress < _SHARE_FOR_STARTS:
-            trials.run(next(starts))
-        score, order = trials.best_traversal
-        while (progress := trials.progress) < 1:
-            new_score, new_order = trials.run(_perturbed(order, graph, rng))
-            if new_score <= score + _FIRST_TEMPERATURE * (1 - progress) * rng.expovariate(1):
-                score, order = new_score, new_order
-    except OutOfTime:
-        if trials.best is None:
-            raise
-    assert trials.best is not None
-    return trials.best
+    score: float
+    order: list[int]
 
 
-class _Trials(Generic[_Plan]):
-    """Prices trees, remembers the best, and keeps the account of effort."""
+class TreeSearch(Generic[_Plan]):
+    """Prices trees, remembers the best, and keeps the account of effort or of `seconds`."""
 
     def __init__(
-        self, graph: Graph, trees: Trees, plan_on: Callable[[PseudoTree], _Plan], watch: Watch
+        self,
+        graph: Graph,
+        trees: Trees,
+        plan_on: Callable[[PseudoTree], _Plan],
+        seconds: float | None,
+        watch: Watch,
     ):
         self._graph, self._trees, self._plan_on, self._watch = graph, trees, plan_on, watch
+        self._seconds = None if seconds is None else min(seconds, watch.remaining)
+        self._began = self._annealing_began = watch.elapsed
         self._traversal_effort = 10 + len(graph) + sum(map(len, graph)) // 4
-        self.best: _Plan | None = None
-        self._best_price = Price(0, 0, 0)
+        self._best: _Plan | None = None
+        self._best_price, self._plan_seconds = Price(0, 0, 0), 0.0
         self._spent = self._modest = 0
         self._known: dict[tuple[int | None, ...], float] = {}
+        self.history: list[Gain] = []
 
-    def start(self, seed: int) -> None:
+    def best(self, seed: int, given: PseudoTree | None = None) -> _Plan:
+        """The plan on the cheapest tree found. Neither `given` nor the paper's tree is cheaper."""
+        try:
+            self._anneal(random.Random(seed), *self._first_trees(seed, given))
+        except (OutOfTime, KeyboardInterrupt) as stop:
+            is_ctrl_c = isinstance(stop, KeyboardInterrupt)
+            if self._best is None or (is_ctrl_c and not self._watch.absorbs_interrupt()):
+                raise
+        finally:
+            if self._seconds is not None:
+                self._watch.summary = None
+                self._watch.begin("planning")
+        assert self._best is not None
+        return self._best
+
+    def _first_trees(self, seed: int, given: PseudoTree | None) -> tuple[_Scored, _Scored]:
+        """Where each chain starts: the paper's traversal, and the best of the other trees."""
         parent, order = depth_first(self._graph, by_degree(self._graph))
-        candidates = [
-            PseudoTree(parent),
-            *map(PseudoTree, self._trees.candidates(seed, self._watch)),
-        ]
-        for tree in sorted(candidates, key=lambda tree: self._trees.price(tree.preorder).cells):
-            self._score(tree.parent)
-        self.best_traversal, self._spent = (self._score(parent), order), 0
+        share = _ORDER_SHARES[len(self._graph) > _FEW_NODES]
+        seconds = None if self._seconds is None else share * self._seconds
+        found = self._trees.candidates(seed, seconds, self._watch)
+        others = [(PseudoTree(parents), strategy) for parents, strategy in found]
+        others += [] if given is None else [(given, "given")]
+        named = [(PseudoTree(parent), "max-degree"), *others]
+        for tree, name in sorted(named, key=lambda pair: self._trees.price(pair[0].preorder).cells):
+            self._score(tree.parent, name)
         cells = self._best_price.cells // cost_model.HOST.agent_cells
-        self._modest = (
-            _MODEST_EFFORT
-            if self._best_price.excess
-            else min(_MODEST_EFFORT, _LEAST_EFFORT + cells)
-        )
+        self._modest = _MODEST_EFFORT
+        if not self._best_price.excess:
+            self._modest = min(_MODEST_EFFORT, _LEAST_EFFORT + cells)
+        self._spent, self._annealing_began = 0, self._watch.elapsed
+        eliminating = min(_Scored(self._score(tree.parent), tree.preorder) for tree, _ in others)
+        return _Scored(self._score(parent), order), eliminating
+
+    def _anneal(self, rng: random.Random, traversal: _Scored, eliminating: _Scored) -> None:
+        if self._seconds is not None:
+            self._watch.begin_for("planning", self._seconds, self._watch.elapsed - self._began)
+            self._watch.summary = lambda: f"{display.format_count(self._best_price.cells)} cells"
+        starts = _starts(self._graph, rng)
+        while self._progress < _SHARE_FOR_STARTS:
+            traversal = min(traversal, self._traversed(next(starts)), key=lambda one: one.score)
+        chains = [(self._traversed, traversal), (self._eliminated, eliminating)]
+        while (progress := self._progress) < 1:
+            turn = self._whose_turn(chains[0][1], chains[1][1], rng)
+            tree_of, current = chains[turn]
+            new = tree_of(_perturbed(current.order, self._graph, rng))
+            if new.score <= current.score + _FIRST_TEMPERATURE * (1 - progress) * rng.expovariate(
+                1
+            ):
+                chains[turn] = tree_of, new
+
+    def _whose_turn(self, traversal: _Scored, eliminating: _Scored, rng: random.Random) -> int:
+        """With the little effort that there is without a planning time, few nodes need just one."""
+        if self._seconds is None and len(self._graph) <= _FEW_NODES:
+            return 0
+        leader = 0 if traversal.score <= eliminating.score else 1
+        return leader if rng.random() < _LEADERS_SHARE else 1 - leader
 
     @property
-    def progress(self) -> float:
-        """The share of the budget that is spent. The budget shrinks with the run it prepares."""
-        if len(self._graph) < 2:
+    def _progress(self) -> float:
+        """The share of the budget that is spent. Effort shrinks with the run that it prepares."""
+        if len(self._graph) < 2 or self._watch.was_interrupted:
             return 1
-        budget = max(
-            self._modest,
-            min(_MOST_EFFORT, self._best_price.cells // cost_model.HOST.compiled_agent_cells),
-        )
-        return self._spent / budget
+        if self._seconds is not None:
+            end = self._began + self._seconds - _FINISHING_PLANS * self._plan_seconds
+            if end <= self._annealing_began:
+                return 1
+            return (self._watch.elapsed - self._annealing_began) / (end - self._annealing_began)
+        compiled = self._best_price.cells // cost_model.HOST.compiled_agent_cells
+        return self._spent / max(self._modest, min(_MOST_EFFORT, compiled))
 
-    def run(self, preference: list[int]) -> tuple[float, list[int]]:
+    def _traversed(self, preference: list[int]) -> _Scored:
         parent, order = depth_first(self._graph, preference)
         self._spent += self._traversal_effort
-        found = self._score(parent), order
-        self.best_traversal = min(self.best_traversal, found, key=lambda own: own[0])
-        return found
+        return _Scored(self._score(parent), order)
 
-    def _score(self, parent: Sequence[int | None]) -> float:
+    def _eliminated(self, preorder: list[int]) -> _Scored:
+        self._spent += self._traversal_effort
+        return _Scored(self._score(self._trees.of(preorder)), preorder)
+
+    def _score(self, parent: Sequence[int | None], strategy: str = "anneal") -> float:
         """The logarithm of a tree's price, to anneal on."""
+        if self._best is not None:
+            self._watch.tick()
         if (key := tuple(parent)) in self._known:
             return self._known[key]
         tree, best = PseudoTree(parent), self._best_price
-        if self.best is not None:
-            self._watch.tick()
-            if len(parent) > _FEW_NODES:
-                least = self._trees.price(tree.preorder)
-                self._spent += 5 * self._traversal_effort
-                if (
-                    least.cells > best.cells * _FAR_DEARER
-                    or least.axes > cost_model.LIMITS.listed_axes
-                ):
-                    return self._known.setdefault(key, math.log(least.cells) + _PENALTY)
+        if self._best is not None and len(parent) > _FEW_NODES:
+            least = self._trees.price(tree.preorder)
+            self._spent += 5 * self._traversal_effort
+            if least.cells > best.cells * _FAR_DEARER or least.axes > cost_model.LIMITS.listed_axes:
+                return self._known.setdefault(key, math.log(least.cells) + _PENALTY)
+        began = self._watch.elapsed
         plan = self._plan_on(tree)
         price = plan.price()
         self._spent += price.effort
-        if self.best is None or price[:2] < best[:2]:
-            self.best, self._best_price = plan, price
-        score = math.log(price.cells + 1) + (
-            _PENALTY + math.log(price.excess) if price.excess else 0
-        )
-        return self._known.setdefault(key, score)
+        if self._best is None or price[:2] < best[:2]:
+            self._best, self._best_price = plan, price
+            self._plan_seconds, width = (
+                self._watch.elapsed - began,
+                self._trees.price(tree.preorder).width,
+            )
+            self.history = [gain for gain in self.history if gain.cells > price.cells]
+            self.history.append(Gain(self._watch.elapsed, price.cells, width, strategy))
+        excess = _PENALTY + math.log(price.excess) if price.excess else 0
+        return self._known.setdefault(key, math.log(price.cells + 1) + excess)
 
 
 def _starts(graph: Graph, rng: random.Random) -> Iterator[list[int]]:

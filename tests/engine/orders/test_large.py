@@ -2,11 +2,12 @@ import numpy as np
 import pytest
 
 import einsum_plans
-from einsum_plans._orders import ORDER_NAMES, find_order
+from einsum_plans._orders import ORDER_NAMES
 from einsum_plans._orders.meter import Meter
 from einsum_plans._orders.sparse import SparseGraph
 from einsum_plans._tables.network import eliminate_in_order
 from tests.helpers.contractions import grid, random_contraction
+from tests.helpers.orders import find_order
 
 
 def strip(width, length, seed=0):
@@ -46,13 +47,14 @@ def test_a_large_graph_is_ordered_without_bitsets_of_its_size(order, monkeypatch
         original(graph, neighbours, *others)
 
     monkeypatch.setattr("einsum_plans._orders.graph.Graph.__init__", recorded)
-    plan = einsum_plans.plan(strip(3, 1500), dict.fromkeys(range(4500), 2), order=order)
+    plan = einsum_plans.plan(strip(3, 2000), dict.fromkeys(range(6000), 2), order=order)
     assert plan.width <= (3 if order == "auto" else 6)
-    assert max(largest) < 3000
+    assert max(largest) < 4500
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_shuffled_grid_gets_the_width_of_its_side(seed):
+def test_a_shuffled_grid_is_as_cheap_as_its_diagonals(seed):
     scopes, sizes, _ = grid(12, 4)
     shuffled = [scopes[at] for at in np.random.default_rng(seed).permutation(len(scopes))]
-    assert einsum_plans.plan(shuffled, sizes).width == 12
+    diagonals = einsum_plans.plan(scopes, sizes, order=sorted(sizes, key=sum))
+    assert einsum_plans.plan(shuffled, sizes).cells <= diagonals.cells

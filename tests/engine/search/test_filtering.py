@@ -7,7 +7,6 @@ import pytest
 import einsum_plans
 import jadcop
 from benchmarks._problems import shuffled
-from einsum_plans._orders.planner import Planner
 from einsum_plans._running.hardware import NUMPY_ONLY
 from einsum_plans._search.filtering import fronts
 from einsum_plans._search.filtering.frontier import Frontier
@@ -19,6 +18,7 @@ from einsum_plans._search.scheduler import Scheduler
 from einsum_plans._tables.objective import objective_of
 from einsum_plans._watch import Watch
 from jadcop.generators import sensor_grid
+from tests.helpers.orders import find_order
 from tests.helpers.searches import clique_tree, optimum_of
 
 
@@ -30,7 +30,7 @@ def test_the_frontier_is_exact_under_weak_bounds_and_tiny_memory(monkeypatch):
         scopes, sizes, tables = clique_tree(seed, ("small", "hard", "negative")[seed % 3], 16)
         objective = objective_of(scopes, sizes, tables)
         incumbent, watch = Incumbent(objective), Watch()
-        costs, order = incumbent.costs, Planner(scopes, sizes, (), "min-fill", 0, watch).order
+        costs, order = incumbent.costs, find_order(scopes, sizes, order="min-fill")
         narrow, numbers = costs.narrowed()
         split = partition(costs.scopes, costs.sizes, order, (1, 30)[seed % 2], watch)
         path, memory = arrange_levels(split, costs.sizes), (1 << 30, 20_000, 6_000)[seed % 4 % 3]

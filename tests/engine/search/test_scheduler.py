@@ -79,10 +79,14 @@ def test_memory_that_a_method_gives_up_goes_to_the_others():
             raise einsum_plans.PlanTooLargeError("no room")
         method.count(turn.memory)
 
+    def end_in_time(method, _):
+        if len(turns) > 20:
+            method.prove(method.incumbent.ceiling)
+
     turns, wish = [], Forecast(0.1, bytes=math.inf)
     methods = [
         fake(turns, "first", wish, hoard_then_fail, True),
-        fake(turns, "other", wish, is_complete=True),
+        fake(turns, "other", wish, end_in_time, True),
     ]
     run(methods, 2, memory_limit=10**6)
     granted = [turn.memory for name, turn in turns if name == "other"]

@@ -119,17 +119,19 @@ def test_limits_and_failures_are_rows():
     table = jadcop.compare(
         PROBLEM,
         ["bucket", "asymdpop"],
-        orders=[lambda scopes, sizes: 1 / 0, ["x1"], "min-fill"],
+        orders=[lambda scopes, sizes: 1 / 0, ["x0y"], "min-fill"],
         agent_memory=[8, "1MB"],
         measure=True,
     )
     assert column(table, "status") == ["error", "error", "optimal", "limit", "optimal"]
     notes = column(table, "note")
-    assert "ZeroDivisionError" in notes[0] and "missing" in notes[1] and "agent_memory" in notes[3]
+    assert "ZeroDivisionError" in notes[0] and "unknown" in notes[1] and "agent_memory" in notes[3]
     (refused,) = jadcop.compare(PROBLEM, "bucket", memory_limit=16, measure=True)
     assert (refused["status"], refused["cost"]) == ("limit", None)
     assert refused["peak_bytes"] > 16
-    (late,) = jadcop.compare(PROBLEM, MBES, time_limit=0)
+    (hurried,) = jadcop.compare(PROBLEM, MBES, time_limit=0)
+    assert hurried["status"] == "planned" and hurried["cells"] > 0
+    (late,) = jadcop.compare(PROBLEM, MBES, time_limit=0, measure=True)
     assert late["status"] == "limit" and "time limit" in late["note"]
 
 
