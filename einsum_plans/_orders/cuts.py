@@ -1,9 +1,11 @@
 """Small balanced vertex cuts, by maximum flow. Importing this imports SciPy.
 
 Two random vertices give the graph a direction: every vertex is ranked by how much nearer it is to
-the one than to the other. The vertices at the two ends of that ranking are the terminals, and the
-lightest set of vertices that separates them is a cut. Terminals of several sizes give cuts from the
-small to the even, and the one that costs least for each vertex that it splits off is taken.
+the one than to the other. One long edge can mislead that ranking, so it is smoothed by averaging
+over neighbours, which brings it nearer to the Fiedler vector. The vertices at its two ends are the
+terminals, and the lightest set of vertices that separates them is a cut. Terminals of several sizes
+give cuts from the small to the even, and the one that costs least for each vertex that it splits
+off is taken.
 
 That is the idea of FlowCutter (Hamann and Strasser, 2018). FlowCutter grows its terminals a vertex
 at a time, and we start a new flow for each size, since SciPy's flow cannot be resumed.
@@ -26,6 +28,8 @@ from einsum_plans._orders.meter import Meter
 _LEAST_TERMINAL, _MOST_TERMINAL = 0.1, 0.42
 # A flow's time grows faster than its network. So only this many vertices lie between the terminals.
 _MOST_BETWEEN = 6000
+# The passes of averaging. They are in whole numbers, so that every machine finds the same cut.
+_SMOOTHING_PASSES, _FRACTION_BITS = (10, 40, 120), 20
 # Capacities are whole numbers, in this part of a bit.
 _PER_BIT = 4
 _UNLIMITED = 1 << 24
@@ -57,15 +61,23 @@ class Part:
         """Whether each vertex is in it; None if no cut was found. The part must be connected."""
         count, cuts = len(self.vertices), []
         for _ in range(tries):
-            ends = random.sample(range(count), 2)
-            from_one, from_other = csgraph.dijkstra(self._edges, unweighted=True, indices=ends)
+            passes = random.choice(_SMOOTHING_PASSES)
+            nearness = self._nearness(random.sample(range(count), 2), passes)
             share = random.uniform(_LEAST_TERMINAL, _MOST_TERMINAL)
             terminal = max(int(share * count), (count - _MOST_BETWEEN) // 2, 1)
-            cuts.append(self._least_cut(from_one - from_other, terminal))
+            cuts.append(self._least_cut(nearness, terminal))
             between = 1 - 2 * terminal / count
-            meter.spend(700 + self._edges.nnz * (0.06 + 0.6 * between))
+            meter.spend(700 + 8 * passes + self._edges.nnz * (0.06 + passes / 500 + 0.6 * between))
         expansion, is_cut = min(cuts, key=lambda cut: cut[0])
         return is_cut if expansion < math.inf else None
+
+    def _nearness(self, ends: list[int], passes: int) -> np.ndarray:
+        from_one, from_other = csgraph.dijkstra(self._edges, unweighted=True, indices=ends)
+        nearness = (from_one - from_other).astype(np.int64) << _FRACTION_BITS
+        edges, averaged = self._edges.astype(np.int64), np.diff(self._edges.indptr) + 1
+        for _ in range(passes):
+            nearness = (edges @ nearness + nearness) // averaged
+        return nearness
 
     def _only(self, places: np.ndarray) -> Part:
         return Part(self.vertices[places], self._edges[places][:, places], self._weights[places])

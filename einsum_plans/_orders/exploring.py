@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 from einsum_plans._orders.dissection import dissected
 from einsum_plans._orders.graph import Graph, Ordering
-from einsum_plans._orders.large import Remainder, dearest_piece, in_pieces
+from einsum_plans._orders.large import LARGEST_PIECE, NARROW, Remainder, dearest_piece, in_pieces
 from einsum_plans._orders.meter import EFFORT_A_SECOND
 from einsum_plans._orders.min_fill import min_fill
 from einsum_plans._orders.portfolio import Find, Parts
@@ -18,13 +18,13 @@ from einsum_plans._orders.sweep import sweep
 from einsum_plans._orders.workshop import Means
 from einsum_plans._plans.cost_model import LIMITS
 
-# The vertices of a large graph's piece. With more, a tree's bitsets fall out of the cache.
+# The vertices of a piece of a graph that is too large to be one piece itself.
 _PIECE_VERTICES = 4000
 # A piece gets this many times the effort of cutting it out, and at least so much.
-_PIECE_SHARE, _LEAST_PIECE_EFFORT, _PIECE_GROWTH = 2, 1.5e6, 1.5
+_PIECE_SHARE, _LEAST_PIECE_EFFORT, _PIECE_GROWTH = 2, 3e6, 1.5
 _MIN_FILL_EFFORT_A_VERTEX = 40
-# Min-fill is hard to beat up to this width. Beyond it, dissection goes first if time is short.
-_NARROW, _SHORT_SHARE = 30, 0.25
+# On a wide graph, dissection goes first if min-fill would take more than this share of the time.
+_SHORT_SHARE = 0.25
 
 
 def explore_small(
@@ -45,10 +45,11 @@ def explore_large(graph: SetGraph, first: Ordering, means: Means, name: str) -> 
     search, meter = _LargeSearch(graph, first, means, name), means.meter
     seconds = _MIN_FILL_EFFORT_A_VERTEX * graph.count / EFFORT_A_SECOND
     owes_min_fill = name == "auto"
-    if owes_min_fill and (first.width <= _NARROW or seconds < _SHORT_SHARE * meter.prospect):
+    is_quick = graph.count <= LARGEST_PIECE or seconds < _SHORT_SHARE * meter.prospect
+    if owes_min_fill and (first.width <= NARROW or is_quick):
         owes_min_fill = False
         yield from search.by_min_fill(first)
-    if name == "dissection" or (name == "auto" and search.best.width > _NARROW // 2):
+    if name == "dissection" or (name == "auto" and search.best.width > NARROW // 2):
         yield from search.by_dissection(is_whole=True)
     while search.has_work:
         yield from search.by_dissection(False) if name == "dissection" else search.by_piece()
@@ -68,7 +69,7 @@ class _LargeSearch:
     def by_min_fill(self, start: Ordering) -> Iterator[Find]:
         graph, meter, order = self._graph, self._means.meter, list[int]()
         if self._can_be_cut_up(start):
-            for piece in in_pieces(graph, start.vertices, lambda g: min_fill(g, meter), meter):
+            for piece in in_pieces(graph, start, lambda g: min_fill(g, meter), meter):
                 order += piece
                 yield None
             yield self._kept("min-fill", graph.evaluate(order, meter))
@@ -83,8 +84,9 @@ class _LargeSearch:
             self.has_work = False
             return
         began = meter.effort
+        is_one_piece = graph.count <= LARGEST_PIECE and whole.width > NARROW
         before, vertices, after, other_width = dearest_piece(
-            graph, whole.vertices, _PIECE_VERTICES, self._tried, meter
+            graph, whole.vertices, graph.count if is_one_piece else _PIECE_VERTICES, self._tried, meter
         )
         left = Remainder(graph, graph.parents(whole.vertices), meter)
         left.eliminate(before)

@@ -21,6 +21,10 @@ from einsum_plans._orders.sweep import swept
 
 # From this many vertices on, a graph is large.
 MANY_VERTICES = 3000
+# The bitsets of a piece with more vertices would be too slow.
+LARGEST_PIECE = 10_000
+# Min-fill is hard to beat up to this width, even in small pieces.
+NARROW = 30
 # No table this wide is ever stored, and joining so many neighbours takes long.
 _WIDEST = 20
 
@@ -38,14 +42,20 @@ def first_orders(graph: SetGraph, meter: Meter, random: Random) -> list[tuple[Or
 
 
 def in_pieces(
-    graph: SetGraph, order: list[int], strategy: Callable[[Graph], Ordering], meter: Meter
+    graph: SetGraph, start: Ordering, strategy: Callable[[Graph], Ordering], meter: Meter
 ) -> Iterator[list[int]]:
-    """A new order, a piece at a time, each as `strategy` orders it."""
-    left = Remainder(graph, graph.parents(order), meter)
-    order, length = _subtree_by_subtree(order, left.parents), MANY_VERTICES // 2
-    for first in range(0, len(order), length):
-        piece = left.take(order[first : first + length])
-        yield list(piece.labelled(strategy(piece).vertices))
+    """A new order, a piece at a time, each as `strategy` orders it.
+
+    The end of a wide order is where its cost lies, so that is one piece, as large as can be.
+    """
+    left = Remainder(graph, graph.parents(start.vertices), meter)
+    core = start.vertices[-LARGEST_PIECE:] if start.width > NARROW else []
+    in_core, length = set(core), MANY_VERTICES // 2
+    others = [v for v in _subtree_by_subtree(start.vertices, left.parents) if v not in in_core]
+    for vertices in (*(others[at : at + length] for at in range(0, len(others), length)), core):
+        if vertices:
+            piece = left.take(vertices)
+            yield list(piece.labelled(strategy(piece).vertices))
 
 
 class Remainder:

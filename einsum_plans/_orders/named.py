@@ -70,7 +70,7 @@ def single_order(
     if large is None or large.count < MANY_VERTICES:
         small = LabelledGraph(scopes, sizes, output)
         return small.labelled(ordered(small).vertices)
-    first = first_orders(large, meter, Random(int(seed)))[0][0].vertices
-    if large.price(first, meter).axes > LIMITS.listed_axes:
-        return large.labelled(first)
+    first = first_orders(large, meter, Random(int(seed)))[0][0]
+    if large.price(first.vertices, meter).axes > LIMITS.listed_axes:
+        return large.labelled(first.vertices)
     return large.labelled(v for piece in in_pieces(large, first, ordered, meter) for v in piece)
