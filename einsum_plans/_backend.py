@@ -32,6 +32,7 @@ from einsum_plans._running.elimination import (
     unfitted,
 )
 from einsum_plans._running.forgetting import forget_compiled
+from einsum_plans._running.free_memory import without_collections
 from einsum_plans._running.hardware import NUMPY_ONLY, Hardware, checked_hardware, with_less_memory
 from einsum_plans._running.joining import best_values, join
 from einsum_plans._running.scanning import Rounds, scanned
@@ -188,4 +189,6 @@ __all__ = [  # noqa: RUF022
     "cost_model",
     "display",
     "warning_category",
+    # For work that makes millions of objects.
+    "without_collections",
 ]

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from einsum_plans._orders.graph import Ordering
+from einsum_plans._orders.meter import EFFORT_A_SECOND
 from einsum_plans._orders.sparse import SetGraph
 from einsum_plans._orders.workshop import Means, Workshop
 
@@ -21,6 +22,8 @@ IMPORT_EFFORT = 200_000
 _LEAF_SHARE, _LEAST_LEAF = 1 / 64, 12
 # Cuts tried for the first part. Each two levels below it get half as many.
 _FIRST_TRIES, _LEAST_TRIES = 8, 2
+# There are fewer tries if time is short. One more at every level takes this effort for each vertex.
+_TRY_EFFORT = 20
 _ANEW_SHARE = 0.25
 
 
@@ -56,11 +59,12 @@ def dissected(
     stage = np.where(is_inside, 0, graph.count + 1)
     parts = Part.of(graph.around, graph.sizes, graph.count).components(~is_inside, leaf)
     meter.spend(500 + graph.count)
-    level = 0
+    affordable = meter.prospect * EFFORT_A_SECOND / (_TRY_EFFORT * graph.count)
+    level, first_tries = 0, int(min(affordable, _FIRST_TRIES))
     while parts:
         sides: list[Part] = []
         for part in parts:
-            tries = max(_FIRST_TRIES >> level // 2, _LEAST_TRIES)
+            tries = max(first_tries >> level // 2, _LEAST_TRIES)
             if (is_cut := part.best_cut(tries, meter, means.random)) is not None:
                 stage[part.vertices[is_cut]] = graph.count - level
                 sides += part.components(is_cut, leaf)

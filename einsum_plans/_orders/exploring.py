@@ -86,7 +86,11 @@ class _LargeSearch:
         began = meter.effort
         is_one_piece = graph.count <= LARGEST_PIECE and whole.width > NARROW
         before, vertices, after, other_width = dearest_piece(
-            graph, whole.vertices, graph.count if is_one_piece else _PIECE_VERTICES, self._tried, meter
+            graph,
+            whole.vertices,
+            graph.count if is_one_piece else _PIECE_VERTICES,
+            self._tried,
+            meter,
         )
         left = Remainder(graph, graph.parents(whole.vertices), meter)
         left.eliminate(before)

@@ -15,11 +15,14 @@ from einsum_plans._orders.sparse import SetGraph
 
 # Comparing every neighbour takes quadratic time in a dense graph, so only so many are compared.
 _MOST_COMPARED = 16
+# A subgraph's bound holds for the whole graph, and a larger one seldom gives a higher bound.
+_MOST_VERTICES = 15_000
 
 
-def least_width(graph: SetGraph, known_width: int) -> int:
-    """It stops early if it reaches the width of an order that is known."""
-    around = list(map(set, graph.around))
+def least_width(graph: SetGraph, known_width: int, centre: int = 0) -> int:
+    """It stops early at the width of an order that is known. A huge graph counts near `centre`."""
+    is_huge = len(graph.around) > _MOST_VERTICES
+    around = _near(graph, centre) if is_huge else list(map(set, graph.around))
     degrees: list[float] = list(map(len, around))
     queue = list(zip(degrees, range(len(around)), strict=True))
     bound, left = 0, len(around)
@@ -40,3 +43,14 @@ def least_width(graph: SetGraph, known_width: int) -> int:
                 heappush(queue, (len(around[other]), other))
             degrees[other] = len(around[other])
     return bound
+
+
+def _near(graph: SetGraph, centre: int) -> list[set[int]]:
+    """The subgraph of the first vertices of a breadth-first search, numbered anew."""
+    reached, number = [centre], {centre: 0}
+    for vertex in reached:
+        fresh = sorted(other for other in graph.around[vertex] if other not in number)
+        for other in fresh[: _MOST_VERTICES - len(reached)]:
+            number[other] = len(reached)
+            reached.append(other)
+    return [{number[w] for w in graph.around[vertex] if w in number} for vertex in reached]

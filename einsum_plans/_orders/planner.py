@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from einsum_plans._orders.given import checked_order
@@ -14,6 +15,7 @@ from einsum_plans._orders.sliced import SlicedSearch
 from einsum_plans._orders.sparse import SparseGraph
 from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._plans.price import Price
+from einsum_plans._running.free_memory import without_collections
 from einsum_plans._running.hardware import NUMPY_ONLY, Hardware
 from einsum_plans._tables.network import Label, Network, Scope, eliminate_in_order
 from einsum_plans._watch import Watch
@@ -22,6 +24,7 @@ from einsum_plans._watch import Watch
 _WORTH_KEEPING_EFFORT = 50_000
 # Under a memory limit, this share of the planning time comes before slices are first considered.
 _UNSLICED_SHARE = 0.5
+_MANY_STEPS = 20_000
 
 
 class OrderRequest(NamedTuple):
@@ -72,6 +75,7 @@ class Planner:
         self._search: OrderSearch | None = None
         self._fixed: Scope = ()
         self._fixed_price = Price(0, 0, 0, 0)
+        self._price: tuple[Scope, Price] | None = None
         self._network: tuple[Scope, Network] | None = None
         if isinstance(order, str) and needs_search(order, seconds):
             self._search = self._searching(scopes, name=order)
@@ -100,11 +104,11 @@ class Planner:
         return self._gains()[-1].strategy
 
     def too_wide(self) -> Price | None:
-        """The order's price, if its steps have too many axes even to be listed."""
-        if self.width * len(self._sizes) <= LIMITS.listed_axes:
+        """The order's price, if its steps are not worth listing."""
+        if self.width * len(self._sizes) <= LIMITS.listed_axes and not self._is_only_priced():
             return None
         price = self._priced(self.order) if self._search else self._fixed_price
-        return price if price.axes > LIMITS.listed_axes else None
+        return price if price.axes > LIMITS.listed_axes or self._is_only_priced() else None
 
     def improve(self, seconds: float, prospect: float = 0) -> None:
         """Search on for about this long, by counted work, of a `prospect` of so many in all."""
@@ -121,8 +125,8 @@ class Planner:
             search.settle()
         else:
             # Listing and pricing the steps is part of the time that the caller waits.
-            seconds -= self._watch.elapsed - self._began + HOST.listed_step * len(self._sizes)
-            search.end_in(seconds)
+            step = HOST.priced_step if self._is_only_priced() else HOST.listed_step
+            search.end_in(seconds - (self._watch.elapsed - self._began) - step * len(self._sizes))
             if sliced:
                 search.run(pause_after=_UNSLICED_SHARE * seconds)
             if not (sliced and sliced.is_needed()):
@@ -147,8 +151,8 @@ class Planner:
         """They count what the order's network does, so they equal those of an unsliced plan."""
         self.settle()
         listed = self.too_wide() or self.network()
-        graph = SparseGraph(self._scopes, self._sizes, self._output)
-        bound = min(least_width(graph, listed.width), listed.width)
+        near = self._graph.numbered(self.order[-1:])
+        bound = min(least_width(self._graph, listed.width, *near), listed.width)
         *earlier, last = self._gains()
         # A network also has steps that eliminate nothing, such as the last one.
         others = listed.cells - last.cells
@@ -193,6 +197,7 @@ class Planner:
             search, lambda rest: self._network_of(self._fixed + rest), itemsize, limit
         )
 
+    @without_collections()
     def _network_of(self, order: Scope) -> Network:
         return eliminate_in_order(self._scopes, self._sizes, order, self._output)
 
@@ -215,6 +220,7 @@ class Planner:
         self._fixed, self._fixed_at = order, self._watch.elapsed
         self._fixed_price = self._priced(order)
 
+    @without_collections()
     def _searching(
         self, scopes: Sequence[Scope], name: str = "auto", start: Scope | None = None
     ) -> OrderSearch:
@@ -222,9 +228,23 @@ class Planner:
         hardware, seconds = self._hardware, self._request.seconds
         return OrderSearch(*problem, name=name, start=start, hardware=hardware, seconds=seconds)
 
+    @without_collections()
     def _priced(self, order: Scope) -> Price:
-        graph = SparseGraph(self._scopes, self._sizes, self._output)
-        return graph.price(graph.numbered(order), Meter())
+        if self._price is None or self._price[0] != order:
+            self._price = order, self._graph.price(self._graph.numbered(order), Meter())
+        return self._price[1]
+
+    @cached_property
+    def _graph(self) -> SparseGraph:
+        searched = self._search.graph if self._search and not self._fixed else None
+        if isinstance(searched, SparseGraph):
+            return searched
+        return SparseGraph(self._scopes, self._sizes, self._output)
+
+    def _is_only_priced(self) -> bool:
+        """Listing so many steps would use up the planning time, and they could never run."""
+        has_many = len(self._sizes) > _MANY_STEPS and self._request.seconds is not None
+        return has_many and self.cells > LIMITS.hopeless_cells
 
 
 def _after_neighbours(scopes: Sequence[Scope], given: Scope, others: Sequence[Label]) -> Scope:

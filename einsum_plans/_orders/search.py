@@ -32,6 +32,7 @@ _PATIENCE, _MOST_PATIENCE, _PATIENCE_SHARE = 200, 3e6, 0.5
 _NAMED_EFFORT = 300
 # A large graph's first piece of work takes about this for each vertex.
 _LARGE_ENTRY_EFFORT = 10
+_HUGE_SHARE = 3
 # Min-fill may pass the planning time by so many seconds, since the order without it is far worse.
 _MIN_FILL_GRACE = 1.0
 
@@ -190,6 +191,9 @@ class OrderSearch:
         is_hopeless = self.cells > LIMITS.hopeless_cells
         most = LIMITS.hopeless_ordering_effort if is_hopeless else LIMITS.ordering_effort
         worth = min(worth, self._effort_at_last_gain + patience, most)
+        if count >= MANY_VERTICES and is_hopeless:
+            # The first orders of a huge graph take long, and may be far wider than need be.
+            worth = max(worth, _HUGE_SHARE * self._first_effort)
         if self._name != "auto":
             return max(worth, self._first_effort + _NAMED_EFFORT * count)
         # A sweep is owed even to a cheap plan, unless min-fill's width cannot be beaten.

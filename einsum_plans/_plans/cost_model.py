@@ -48,8 +48,9 @@ class HostRates:
     compiled_agent_cells: int = 2000
     # Pricing one step of an order, when polishing it.
     polishing_step: float = 1.5e-4
-    # Listing one step of a plan, with its memory and its time.
-    listed_step: float = 1e-4
+    # Listing one step of a plan, with its memory and its time; or only counting its cells.
+    listed_step: float = 7e-5
+    priced_step: float = 1.5e-5
     # Annealing a tree of joins: a round of rotations, each one, and each word of its bitsets.
     rotation_round: float = 1.5e-4
     rotation: float = 1.2e-7

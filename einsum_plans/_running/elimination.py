@@ -14,6 +14,7 @@ from einsum_plans._plans.memory import peak_bytes
 from einsum_plans._plans.price import Price
 from einsum_plans._plans.program import lower
 from einsum_plans._plans.slicing import fit
+from einsum_plans._running.free_memory import without_collections
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.network import Network, Scope
@@ -74,6 +75,7 @@ def unfitted(objective: Objective, network: Network) -> Elimination:
     )
 
 
+@without_collections()
 def fit_elimination(
     objective: Objective, whole: Network, hardware: Hardware, watch: Watch
 ) -> Elimination:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
+import gc
 import mmap
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from einsum_plans._plans.cost_model import LIMITS
@@ -90,3 +91,15 @@ def _free_on_machine() -> int:
 
         return psutil.virtual_memory().available
     return _FALLBACK
+
+
+@contextlib.contextmanager
+def without_collections() -> Iterator[None]:
+    """For work that makes millions of objects and no cycles. Looking for some doubles its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
-import gc
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
+from einsum_plans._backend import without_collections
 from jadcop._errors import InputError
 from jadcop._formats import registry
 from jadcop._formats.common import files, limits
@@ -42,7 +41,7 @@ def load(
     if not paths or not all(isinstance(path, str | os.PathLike) for path in paths):
         raise InputError(f"load needs a path or a list of paths, not {source!r:.60}")
     forced = None if format is None else registry.named(format, "read")
-    with collected_warnings(), _without_collections():
+    with collected_warnings(), without_collections():
         texts = [files.read(path, encoding) for path in paths]
         formats = [forced or registry.detected(text) for text in texts]
         for text, found in zip(texts, formats, strict=True):
@@ -84,18 +83,6 @@ def save(problem: Problem, path: files.PathLike, *, format: str | None = None) -
         if len(data) > limits.FILE_BYTES:
             warn(f"it exceeds the {limits.FILE_BYTES:,} bytes that jadcop reads")
     files.write(path, data)
-
-
-@contextlib.contextmanager
-def _without_collections() -> Iterator[None]:
-    """Reading makes millions of objects and no cycles. Looking for some would double its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def is_problem_file(path: files.PathLike) -> bool:
