@@ -242,9 +242,12 @@ class Planner:
         return SparseGraph(self._scopes, self._sizes, self._output)
 
     def _is_only_priced(self) -> bool:
-        """Listing so many steps would use up the planning time, and they could never run."""
-        has_many = len(self._sizes) > _MANY_STEPS and self._request.seconds is not None
-        return has_many and self.cells > LIMITS.hopeless_cells
+        """Very many steps that could never run, if listing them would take most of the time."""
+        count = len(self._sizes)
+        if count <= _MANY_STEPS or self.cells <= LIMITS.hopeless_cells:
+            return False
+        began_wide = self._gains()[0].width * count > LIMITS.listed_axes
+        return began_wide or self._request.seconds is not None
 
 
 def _after_neighbours(scopes: Sequence[Scope], given: Scope, others: Sequence[Label]) -> Scope:

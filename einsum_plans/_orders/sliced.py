@@ -62,7 +62,11 @@ class SlicedSearch:
         search, graph, meter = self._search, self._search.graph, self._search.means.meter
         assert isinstance(graph, LabelledGraph)
         with search.ending_quietly():
-            began, least = meter.effort, self._sliced_cells(search.order)
+            began, started_at = meter.effort, search.watch.elapsed
+            least = self._sliced_cells(search.order)
+            if meter.has_deadline:
+                # The caller slices the winner once more.
+                meter.end_in(meter.remaining - (search.watch.elapsed - started_at))
             if least < _FREE_EXTRA_WORK * search.cells and not meter.has_deadline:
                 return
             orders = _orders_that_fit(graph, graph.numbered(search.order), self._most, search.means)

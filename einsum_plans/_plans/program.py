@@ -119,6 +119,12 @@ class Program:
     def answer(self) -> int:
         return self.network.made[-1]
 
+    def in_segments(self, segment: int, halves: bool) -> Program:
+        """The same steps with another backtrace. What was worked out about the steps is shared."""
+        other = replace(self, segment=segment, halves=halves)
+        vars(other).update(kernels=self.kernels, levels=self.levels, reads=self.reads)
+        return other
+
     def body(self, table: int) -> list[int]:
         """The tables that a step's loops make, in order."""
         labels = self.network.step(table).looped

@@ -20,10 +20,13 @@ from dataclasses import replace
 from einsum_plans._display import format_bytes, format_count
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._plans.cost_model import LIMITS
-from einsum_plans._plans.memory import peak_bytes
+from einsum_plans._plans.memory import live_bytes, peak_bytes
 from einsum_plans._plans.program import Program, lower
 from einsum_plans._tables.network import Draft, Label, Network, assemble
 from einsum_plans._watch import Watch
+
+# A loop that repeats no step still counts as this much more work, as a logarithm.
+_LOOP_PENALTY = 0.1
 
 
 def fit(network: Network, itemsize: int, limit: int, watch: Watch | None = None) -> Program:
@@ -66,8 +69,11 @@ def _fitted(network: Network, itemsize: int, limit: int, watch: Watch) -> Progra
         return None
     kept = ((room // 2, False), (room // 4, False), (room // 4, True), (room // 16, True))
     for sliced in _ever_smaller(network, room, watch):
-        for segment, halves in ((None, False), *kept):
-            program = lower(sliced, segment, halves)
+        keeping_all = lower(sliced)
+        # Making tables again for the backtrace cannot help if the answer alone does not fit.
+        if max(live_bytes(keeping_all, keeping_all.forward, itemsize)) > limit:
+            continue
+        for program in (keeping_all, *(keeping_all.in_segments(*how) for how in kept)):
             if peak_bytes(program, itemsize) <= limit:
                 return program
     return None
@@ -123,6 +129,11 @@ class _Cluster:
                 if read in oversized:
                     self._reader[read] = table
                     self._tables.append(read)
+        self._entries = {table: network.entries(network.axes[table]) for table in self._reader}
+        self._having: dict[Label, set[int]] = {}
+        for table in self._reader:
+            for label in network.axes[table]:
+                self._having.setdefault(label, set()).add(table)
         self._joined = {
             table: network.entries(network.step(table).scope + network.step(table).eliminated)
             for table in self._tables
@@ -130,19 +141,10 @@ class _Cluster:
 
     def cut_down(self, most: int, watch: Watch) -> dict[int, tuple[tuple, tuple]]:
         """Each table's fixed and looped labels."""
-        network = self._network
         cuts: dict[Label, set[int]] = {}
         while excess := self._excess(cuts, most):
             watch.tick()
-            worst = max(excess, key=excess.__getitem__)
-            cells = math.log(self._cells(cuts))
-            scores = []
-            labels = [label for label in network.axes[worst] if worst not in cuts.get(label, ())]
-            options = [{**cuts, x: self._holders(x, [*excess, *cuts.get(x, ())])} for x in labels]
-            for option in options:
-                relief = sum(excess.values()) - sum(self._excess(option, most).values())
-                scores.append((math.log(self._cells(option)) - cells + 0.1) / max(relief, 1e-9))
-            cuts = options[scores.index(min(scores))]
+            cuts = self._with_best_cut(cuts, excess)
         for label in list(cuts):
             # A later cut may have made an earlier one needless, in some tables or in all.
             others = {other: tables for other, tables in cuts.items() if other != label}
@@ -150,25 +152,43 @@ class _Cluster:
             cuts = {**others, label: holders} if holders else others
         return self._placed(cuts)
 
+    def _with_best_cut(
+        self, cuts: dict[Label, set[int]], excess: dict[int, float]
+    ) -> dict[Label, set[int]]:
+        """Of the largest table's labels, the one that adds least work for the memory it saves."""
+        worst, cells = max(excess, key=excess.__getitem__), math.log(self._cells(cuts))
+        options = []
+        for label in self._network.axes[worst]:
+            if worst not in (before := cuts.get(label, set())):
+                holders = self._holders(label, [*excess, *before])
+                saved = math.log(self._network.sizes[label])
+                relief = sum([min(excess.get(table, 0), saved) for table in holders - before])
+                options.append((max(relief, 1e-9), {**cuts, label: holders}))
+        least, best = math.inf, cuts
+        for relief, option in sorted(options, key=lambda option: -option[0]):
+            if _LOOP_PENALTY / relief >= least:
+                break
+            if (score := (math.log(self._cells(option)) - cells + _LOOP_PENALTY) / relief) < least:
+                least, best = score, option
+        return best
+
     def _holders(self, label: Label, tables: list[int]) -> set[int]:
         holders: set[int] = set()
-        for table in tables:
-            while table in self._reader and table not in holders:
-                if label not in self._network.axes[table]:
-                    break
+        having = self._having[label]
+        for table in having.intersection(tables):
+            while table in having and table not in holders:
                 holders.add(table)
                 table = self._reader[table]
         return holders
 
     def _excess(self, cuts: dict[Label, set[int]], most: int) -> dict[int, float]:
         """The logarithm of how many times too large each table still is."""
-        excess = {}
-        for table in self._reader:
-            axes = self._network.axes[table]
-            entries = self._network.entries(x for x in axes if table not in cuts.get(x, ()))
-            if entries > most:
-                excess[table] = math.log(entries) - math.log(most)
-        return excess
+        entries = self._entries.copy()
+        for label, holders in cuts.items():
+            size = self._network.sizes[label]
+            for table in holders:
+                entries[table] //= size
+        return {t: math.log(left) - math.log(most) for t, left in entries.items() if left > most}
 
     def _placed(self, cuts: dict[Label, set[int]]) -> dict[int, tuple[tuple, tuple]]:
         fixed: dict[int, list[Label]] = {table: [] for table in self._tables}
@@ -177,17 +197,21 @@ class _Cluster:
         for label in sorted(cuts, key=lambda label: -len(cuts[label])):
             for table in cuts[label]:
                 fixed[table].append(label)
-            for table in {self._reader[table] for table in cuts[label]} - cuts[label]:
+            for table in set(map(self._reader.__getitem__, cuts[label])) - cuts[label]:
                 looped[table].append(label)
         return {table: (tuple(fixed[table]), tuple(looped[table])) for table in self._tables}
 
     def _cells(self, cuts: dict[Label, set[int]]) -> int:
         """The cluster's work, with each step inside the innermost loop that it depends on."""
-        total = 0
-        inside: dict[int, tuple] = {}
+        total, sizes = 0, self._network.sizes
+        # Inside each step: how often each loop around it turns in all.
+        inside: dict[int | None, dict[Label, int]] = {None: {}}
         for table, (fixed, looped) in self._placed(cuts).items():
-            loops = inside.get(self._reader.get(table, -1), ())
-            loops = loops[: max((loops.index(label) + 1 for label in fixed), default=0)]
-            total += self._joined[table] * self._network.entries(x for x in loops if x not in fixed)
-            inside[table] = loops + looped
+            inside[table] = loops = inside[self._reader.get(table)]
+            turns = max(map(loops.__getitem__, fixed), default=1)
+            total += self._joined[table] * turns // math.prod(map(sizes.__getitem__, fixed))
+            if looped:
+                inside[table] = loops = loops.copy()
+                for label in looped:
+                    loops[label] = turns = turns * sizes[label]
         return total
