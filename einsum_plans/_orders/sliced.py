@@ -29,6 +29,8 @@ _TABLES_AT_ONCE = 3
 # Between two annealings, labels are sliced until they cut this share of the excess axes.
 _SLICED_AT_ONCE = 0.2
 _RELEASED_SHARE = 0.3
+# The real slicer chooses its own labels, so an order within this factor of the best may yet win.
+_NEARLY_BEST = 1.1
 _HEATING, _GROWTH = Heating(40, 2.0, 14.0), 1.25
 # Steps with less than this share of the dearest one's cells do not sway the choice of a label.
 _NEGLIGIBLE = 1e-4
@@ -115,8 +117,8 @@ def _orders_that_fit(
             annealed = leaves.order(min(trees, key=leaves.log_cells), meter)
             order = min(order, annealed, key=lambda order: _cells(graph, order, sliced))
             yield None
-        if (cells := _cells(graph, order, sliced)) < best[0]:
-            best = cells, order, sliced
+        if (cells := _cells(graph, order, sliced)) < _NEARLY_BEST * best[0]:
+            best = min(best, (cells, order, sliced))
             yield order
         _, order, sliced = best
         released = math.ceil(_RELEASED_SHARE * sliced.bit_count())
