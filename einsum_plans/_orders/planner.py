@@ -110,10 +110,10 @@ class Planner:
         price = self._priced(self.order) if self._search else self._fixed_price
         return price if price.axes > LIMITS.listed_axes or self._is_only_priced() else None
 
-    def improve(self, seconds: float, prospect: float = 0) -> None:
-        """Search on for about this long, by counted work, of a `prospect` of so many in all."""
+    def improve(self, seconds: float) -> None:
+        """Search on for about this long, by counted work."""
         if self._search and self._request.seconds is None:
-            self._search.improve(seconds * EFFORT_A_SECOND, prospect)
+            self._search.improve(seconds * EFFORT_A_SECOND)
 
     def settle(self) -> None:
         """Finish the search: for the planning time, or else for as long as the plan deserves."""
@@ -167,14 +167,15 @@ class Planner:
         kept = [label for label in self.order if label in sizes]
         request = OrderRequest("auto" if self.is_searching else kept, self.seed)
         smaller = Planner(scopes, sizes, self._output, request, watch, self._hardware)
-        if self._search and self._search.effort > _WORTH_KEEPING_EFFORT and self.is_searching:
-            known = set(kept)
-            smaller._consider([*(label for label in sizes if label not in known), *kept])
+        if self._search and self._search.effort > _WORTH_KEEPING_EFFORT:
+            smaller.consider(kept)
         return smaller
 
-    def _consider(self, order: Sequence[Label]) -> None:
-        if self._search:
-            self._search.consider(order)
+    def consider(self, order: Sequence[Label]) -> None:
+        """Take a similar problem's order, if that is cheaper. Labels that it lacks go first."""
+        if self._search and self.is_searching and self._request.seconds is None:
+            known = set(order)
+            self._search.consider([*(x for x in self._sizes if x not in known), *order])
 
     def _gains(self) -> list[Gain]:
         cells, width = self._fixed_price[:2]

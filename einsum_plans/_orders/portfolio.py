@@ -31,6 +31,8 @@ Find = tuple[str, Ordering] | None
 _MOST_EXACT = 16
 # An order is a gain for its strategy if it has at most this many hundredths of the best's cells.
 _GAIN_PERCENT = 95
+# A sparse graph has up to this many edges for each vertex.
+_SPARSE_EDGES = 6
 # An almost simplicial vertex goes at once if its step has at most this share of the widest's axes.
 _ALMOST_SHARE, _MOST_ALMOST = 1 / 3, 8
 
@@ -46,18 +48,22 @@ def _repeated(build: Callable[[Graph, Meter, Random], Ordering]) -> Strategy:
 
 
 class _Terms(NamedTuple):
-    """A strategy joins once the search has spent `entry`, since its first turn costs about that."""
+    """A strategy joins once the search has spent about what its first turn will cost.
+
+    That is `entry`, and `edge_entry` for each edge beyond those of a sparse graph.
+    """
 
     strategy: Strategy
     share: float
     entry: float = 0
+    edge_entry: float = 0
 
 
 STRATEGIES = {
     "anneal": _Terms(annealing, 1),
     "random-greedy": _Terms(_repeated(noisy_min_fill), 0.25),
     "sweep": _Terms(_repeated(sweep), 0.06),
-    "tree-anneal": _Terms(tree_anneal, 12, 40_000),
+    "tree-anneal": _Terms(tree_anneal, 12, 40_000, 60),
     "dissection": _Terms(dissection, 0.5, 6 * IMPORT_EFFORT),
 }
 
@@ -119,6 +125,9 @@ class _Portfolio:
         self._working: dict[str, Iterator[Ordering | None]] = {}
         # Each one's effort since its last gain, for its share.
         self._idle: dict[str, float] = {}
+        graph = workshop.graph
+        edges = sum(map(graph.degree, range(graph.count))) // 2
+        self._dense_edges = max(edges - _SPARSE_EDGES * graph.count, 0)
         self._finds = self._schedule()
 
     @property
@@ -156,7 +165,8 @@ class _Portfolio:
 
     def _admit(self) -> None:
         for name, terms in list(self._waiting.items()):
-            if self.effort >= terms.entry or not self._is_auto:
+            entry = terms.entry + terms.edge_entry * self._dense_edges
+            if self.effort >= entry or not self._is_auto:
                 self._working[name] = self._waiting.pop(name).strategy(self.workshop)
                 self._idle[name] = 0
 

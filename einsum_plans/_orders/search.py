@@ -111,14 +111,14 @@ class OrderSearch:
         self.history.append(Gain(self.watch.elapsed, found.cells, found.width, strategy))
 
     def consider(self, order: Sequence[Label]) -> None:
-        """Take an order from elsewhere as a start. This must come before any improving."""
+        """Take an order from elsewhere if it is cheaper. Before any improving it is a start."""
         graph = self.graph
         self._record("given", graph.evaluate(graph.numbered(order), Meter()), is_start=True)
 
-    def improve(self, effort: float, prospect: float = 0) -> None:
-        """Spend about this much, less what earlier calls went over. `prospect` is in seconds."""
+    def improve(self, effort: float) -> None:
+        """Spend about this much, less what earlier calls went over."""
         self._allowed = min(self._allowed, self.effort) + effort
-        self._work_until(lambda: self._allowed, prospect)
+        self._work_until(lambda: self._allowed)
 
     def settle(self) -> None:
         """Improve for as long as the predicted run time is worth it."""

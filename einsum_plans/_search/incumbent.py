@@ -43,6 +43,7 @@ class Incumbent:
 
     Only totals below `ceiling` would improve on it, and two totals differ by at least `step`.
     `algorithm` proved the `bound`. `given` is the problem before any simplifying.
+    `order` is the best elimination order that a method has published, for the others to try.
     Any thread may call it.
     """
 
@@ -53,6 +54,7 @@ class Incumbent:
         self.index: np.ndarray | None = None
         self.upper: float = math.inf
         self.algorithm: str | None = None
+        self.order: list[int] = coarser.order if coarser else []
         self.work: Work = coarser.work if coarser else Work(peak_bytes=self.table_bytes)
         self._held: dict[str, int] = {}
         self._magnitude = math.inf

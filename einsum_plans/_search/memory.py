@@ -1,15 +1,15 @@
 """How much memory each method of a search may take.
 
 A larger bound seldom ends a proof that is far off, so a search keeps to a modest amount. It takes
-more where the user gave a limit, for a leader as its proof goes on, and for tables that are large
-themselves.
+more where the user gave a limit, for a leader as its proof goes on, for a turn that will end the
+search, and for tables that are large themselves.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from einsum_plans._plans.cost_model import SCHEDULE
+from einsum_plans._plans.cost_model import LIMITS, SCHEDULE
 from einsum_plans._running.free_memory import release_freed_memory
 from einsum_plans._search.account import Account
 from einsum_plans._search.method import Search
@@ -50,6 +50,8 @@ class Memory:
             return self._most
         seconds = sum(own.seconds for own in self._accounts)
         modest = SCHEDULE.modest_bytes * (1 + account.is_leader * seconds / SCHEDULE.growth_seconds)
+        if account.forecast.is_final:
+            modest += LIMITS.lean_bytes
         is_patient = self._is_sparse or self._search.is_named or not self._watch.is_limited
         copies = SCHEDULE.table_copies if is_patient else 1 + seconds / SCHEDULE.growth_seconds / 4
         return min(max(modest, copies * self._tables), self._most)

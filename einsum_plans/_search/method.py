@@ -59,6 +59,7 @@ class Forecast(NamedTuple):
     would leave this `share` of its time; with a share of zero, it cannot run in NumPy at all.
     It `needs` so many bytes for its copies of the tables, and can use more `bytes` and `threads`.
     It starts only `after` all methods together have had so many seconds.
+    A turn that `is_final` is sure to end the search, and may take more memory for that.
     """
 
     seconds: float
@@ -69,6 +70,7 @@ class Forecast(NamedTuple):
     bytes: float = 0
     threads: int = 1
     after: float = 0
+    is_final: bool = False
 
 
 class Turn(NamedTuple):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from einsum_plans._search.branching.method import Branching
+from einsum_plans._search.eliminating import Eliminating
 from einsum_plans._search.filtering.method import Filtering
 from einsum_plans._search.filtering.spread import SpreadFiltering
 from einsum_plans._search.local.annealing import Annealing
@@ -17,7 +18,7 @@ from einsum_plans._search.simplifying.method import Simplifying
 LOCAL: tuple[type[Method], ...] = (RunningSums, Annealing, IteratedLocalSearch, LargeNeighbourhoods)
 
 METHODS_OF: dict[str, tuple[type[Method], ...]] = {
-    "auto": (Simplifying, Filtering, *LOCAL, Branching, CpSat),
+    "auto": (Simplifying, Filtering, Eliminating, *LOCAL, Branching, CpSat),
     "filtered": (Simplifying, SpreadFiltering),
     "branch-and-bound": (Simplifying, Branching),
     "cp-sat": (CpSat,),

@@ -13,13 +13,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._orders.planner import Planner
 from einsum_plans._plans.cost_model import HOST, SCHEDULE
-from einsum_plans._plans.dispatch import Dispatch, plain_seconds
-from einsum_plans._plans.memory import peak_bytes
-from einsum_plans._plans.slicing import fit, leaner
-from einsum_plans._running.host import Host
+from einsum_plans._plans.dispatch import plain_seconds
+from einsum_plans._search.eliminating import eliminate, fitted_elimination
 from einsum_plans._search.filtering.frontier import Frontier
 from einsum_plans._search.filtering.fronts import Fronts
 from einsum_plans._search.filtering.levels import arrange_levels
@@ -31,7 +28,6 @@ from einsum_plans._search.simplifying.low_degree import Reach
 from einsum_plans._search.simplifying.method import eliminated
 from einsum_plans._stops import OutOfTime
 from einsum_plans._tables.flat import NO_VARIABLE, Flat
-from einsum_plans._tables.network import eliminate_in_order
 
 # These waves make tables wider, which only branching would suffer from.
 _REACH = Reach(1 << 11, fills=True)
@@ -181,22 +177,11 @@ class Filtering(Method):
         costs, affordable = self._costs.below(self.incumbent.ceiling), min(seconds, watch.remaining)
         if costs.slack <= 0 or plain_seconds(planner.cells, hardware.rates) > 2 * affordable:
             return False
-        network = eliminate_in_order(costs.scopes, costs.sizes, self.ordering.planned(costs))
-        tables, numbers = costs.narrowed()
-        try:
-            program = leaner(fit(network, numbers.itemsize, turn.memory, watch), numbers.itemsize)
-        except PlanTooLargeError:
-            return False
-        predicted = Dispatch(program, numbers, hardware.jit, hardware.rates).seconds
-        if predicted > affordable + HOST.step * len(costs.sizes):
+        fitted = fitted_elimination(self, costs, self.ordering.planned(costs), turn)
+        if fitted is None or fitted.seconds > affordable + HOST.step * len(costs.sizes):
             return False
         self.release()
-        watch.begin("eliminating", program.network.cells)
-        _, index = Host(program, numbers, [t.array for t in tables], hardware, watch).argmin()
-        held = peak_bytes(program, numbers.itemsize)
-        self.count(held, program.network.width, program.network.cells)
-        self.offer(costs, costs.index(index))
-        self.incumbent.prove(costs.ceiling, "bucket")
+        eliminate(self, costs, fitted.program, turn)
         return True
 
     def _partition(self, turn: Turn) -> Partition:

@@ -43,6 +43,7 @@ class Ordering:
         self._objective, self._seed = search.incumbent.objective, search.seed
         self.planner, self.order, self._hardware = search.planner, list[int](), search.hardware
         self._planned_bits, self._random = _bits(self._objective.sizes), Random(int(search.seed))
+        self._incumbent, self._considered = search.incumbent, search.incumbent.order
         self._trials, self._prefers_another = 0, False
         given, is_large = (
             self._objective.flat.entries,
@@ -71,6 +72,9 @@ class Ordering:
             smaller = {labels[v]: n for v, n in sizes.items()}
             self.planner = self.planner.for_smaller(scopes, smaller, watch)
             self._planned_bits = _bits(sizes)
+        if (published := self._incumbent.order) is not self._considered:
+            self._considered = published
+            self.planner.consider([labels[variable] for variable in published])
         self.planner.improve(seconds)
         return self.planner
 
