@@ -49,7 +49,9 @@ def explore_large(graph: SetGraph, first: Ordering, means: Means, name: str) -> 
     if owes_min_fill and (first.width <= NARROW or is_quick):
         owes_min_fill = False
         yield from search.by_min_fill(first)
-    if name == "dissection" or (name == "auto" and search.best.width > NARROW // 2):
+    # A graph that is one piece meets dissection in that piece's portfolio.
+    is_huge = name == "auto" and graph.count > LARGEST_PIECE
+    if name == "dissection" or (is_huge and search.best.width > NARROW // 2):
         yield from search.by_dissection(is_whole=True)
     while search.has_work:
         yield from search.by_dissection(False) if name == "dissection" else search.by_piece()

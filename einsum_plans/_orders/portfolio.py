@@ -1,7 +1,8 @@
 """Which strategy a search tries when, and on which part of the graph.
 
 Each strategy has a share. The one that has worked least since its last gain, for its share, goes
-next. So a strategy keeps the turn while it gains, and when none does, each gets its share.
+next. So a strategy keeps the turn while it gains, and when none does, each gets its share. Of two
+that have both just gained or joined, the one with the larger share goes.
 """
 
 from __future__ import annotations
@@ -153,7 +154,8 @@ class _Portfolio:
                 self.is_done = True
                 yield "exact", cheapest_order(graph, meter)
             self._admit()
-            yield self._turn_of(min(self._idle, key=self._idle.__getitem__))
+            turns = {name: (idle, -STRATEGIES[name].share) for name, idle in self._idle.items()}
+            yield self._turn_of(min(turns, key=turns.__getitem__))
         self.is_done = True
 
     def _is_exact_due(self) -> bool:
