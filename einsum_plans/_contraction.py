@@ -212,7 +212,7 @@ def plan(
         whole = planner.network()
     program = lower(whole) if limit is None else fit(whole, itemsize, limit, watch)
     fitted, repeating = Fitted(program, itemsize, whole), None if listed == given else given
-    return Plan(fitted, limit is not None, semiring, jit, repeating, planner.figures().history)
+    return Plan(fitted, limit is not None, semiring, jit, repeating, planner.history())
 
 
 def operand(scope: Scope, table: Array, sizes: Mapping[Label, int]) -> tuple[Scope, Array]:

@@ -7,12 +7,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 from einsum_plans._orders.given import checked_order
+from einsum_plans._orders.graph import LabelledGraph
 from einsum_plans._orders.least_width import least_width
 from einsum_plans._orders.meter import EFFORT_A_SECOND, Meter
 from einsum_plans._orders.named import Order, is_searched, needs_search, single_order
 from einsum_plans._orders.search import Gain, OrderSearch
 from einsum_plans._orders.sliced import SlicedSearch
-from einsum_plans._orders.sparse import SparseGraph
+from einsum_plans._orders.sparse import SetGraph, SparseGraph
 from einsum_plans._plans.cost_model import HOST, LIMITS
 from einsum_plans._plans.price import Price
 from einsum_plans._running.free_memory import without_collections
@@ -149,16 +150,18 @@ class Planner:
 
     def figures(self) -> OrderFigures:
         """They count what the order's network does, so they equal those of an unsliced plan."""
+        history = self.history()
+        cells, width = history[-1][1:3]
+        return OrderFigures(width, cells, min(self._least_width(width), width), history)
+
+    def history(self) -> tuple[Gain, ...]:
         self.settle()
         listed = self.too_wide() or self.network()
-        near = self._graph.numbered(self.order[-1:])
-        bound = min(least_width(self._graph, listed.width, *near), listed.width)
         *earlier, last = self._gains()
         # A network also has steps that eliminate nothing, such as the last one.
-        others = listed.cells - last.cells
-        history = [gain._replace(cells=gain.cells + others) for gain in earlier]
-        history.append(last._replace(cells=listed.cells, width=listed.width))
-        return OrderFigures(listed.width, listed.cells, bound, tuple(history))
+        cells = listed.cells
+        shifted = [gain._replace(cells=gain.cells + cells - last.cells) for gain in earlier]
+        return (*shifted, last._replace(cells=cells, width=listed.width))
 
     def for_smaller(
         self, scopes: Sequence[Scope], sizes: Mapping[Label, int], watch: Watch
@@ -176,6 +179,15 @@ class Planner:
         if self._search and self.is_searching and self._request.seconds is None:
             known = set(order)
             self._search.consider([*(x for x in self._sizes if x not in known), *order])
+
+    def _least_width(self, width: int) -> int:
+        searched = self._search.graph if self._search and not self._fixed else None
+        if width <= 1:
+            return width
+        if isinstance(searched, LabelledGraph):
+            # The search has worked out these sets already.
+            return least_width(SetGraph(searched.around, searched.sizes, searched.count), width)
+        return least_width(self._graph, width, *self._graph.numbered(self.order[-1:]))
 
     def _gains(self) -> list[Gain]:
         cells, width = self._fixed_price[:2]

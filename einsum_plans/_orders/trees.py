@@ -8,7 +8,7 @@ from random import Random
 from einsum_plans._orders.large import first_orders
 from einsum_plans._orders.meter import Meter
 from einsum_plans._orders.planner import OrderRequest, Planner
-from einsum_plans._orders.sparse import SparseGraph
+from einsum_plans._orders.sparse import SetGraph
 from einsum_plans._plans.price import Price
 from einsum_plans._running.hardware import NUMPY_ONLY, Hardware
 from einsum_plans._watch import Watch
@@ -25,28 +25,38 @@ class Trees:
         sizes: Sequence[int],
         hardware: Hardware = NUMPY_ONLY,
     ):
-        self._scopes: list[tuple[int, ...]] = [(vertex,) for vertex in range(len(sizes))]
-        self._scopes += [(v, w) for v, others in enumerate(neighbours) for w in others if v < w]
-        # A vertex with one value needs a place in the tree like any other.
-        self._sizes = {vertex: max(size, 2) for vertex, size in enumerate(sizes)}
-        self._graph, self._hardware = SparseGraph(self._scopes, self._sizes, ()), hardware
+        self._graph = SetGraph(list(map(set, neighbours)), list(sizes), len(sizes))
+        # A vertex with one value needs a place in the tree, but is no axis of any table.
+        self._single = [vertex for vertex, size in enumerate(sizes) if size == 1]
+        single = set(self._single)
+        around = [
+            set() if v in single else others - single for v, others in enumerate(self._graph.around)
+        ]
+        self._axes = SetGraph(around, list(sizes), len(sizes)) if single else self._graph
+        self._hardware = hardware
         self._candidates: list[tuple[Parents, str]] = []
 
     def candidates(
         self, seed: int, seconds: float | None, watch: Watch
     ) -> list[tuple[Parents, str]]:
         """Some quick ones and the planner's, each with its strategy. They are searched for once."""
-        graph, began = self._graph, watch.elapsed
         if not self._candidates:
-            for found, strategy in first_orders(graph, Meter(watch), Random(seed)):
-                self._candidates.append((graph.parents(found.vertices), strategy))
+            began, graph = watch.elapsed, self._axes
+            orders = [
+                (o.vertices, name) for o, name in first_orders(graph, Meter(watch), Random(seed))
+            ]
+            scopes: list[tuple[int, ...]] = [(vertex,) for vertex in range(graph.count)]
+            scopes += [
+                (v, w) for v, others in enumerate(graph.around) for w in sorted(others) if v < w
+            ]
             seconds = None if seconds is None else seconds - (watch.elapsed - began)
-            request = OrderRequest("auto", seed, seconds)
-            planner = Planner(self._scopes, self._sizes, (), request, watch, self._hardware)
+            sizes, request = dict(enumerate(graph.sizes)), OrderRequest("auto", seed, seconds)
+            planner = Planner(scopes, sizes, (), request, watch, self._hardware)
             planner.settle()
-            self._candidates.append(
-                (graph.parents(graph.numbered(planner.order)), planner.strategy)
-            )
+            orders.append((list(planner.order), planner.strategy))
+            for order, name in orders:
+                others = [vertex for vertex in order if graph.sizes[vertex] > 1]
+                self._candidates.append((self._graph.parents(others + self._single), name))
         return self._candidates
 
     def of(self, preorder: Sequence[int]) -> Parents:
@@ -55,4 +65,4 @@ class Trees:
 
     def price(self, preorder: Sequence[int]) -> Price:
         """That of plain elimination along a tree, which no algorithm on that tree can beat."""
-        return self._graph.price(preorder[::-1], Meter())
+        return self._axes.price(preorder[::-1], Meter())

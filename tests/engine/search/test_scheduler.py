@@ -8,15 +8,18 @@ import numpy as np
 import pytest
 
 import einsum_plans
+import jadcop
 from einsum_plans._plans.cost_model import HOST, SCHEDULE
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._search.account import Account
+from einsum_plans._search.eliminating import Eliminating
 from einsum_plans._search.incumbent import Incumbent
 from einsum_plans._search.method import Forecast, Method, Search
 from einsum_plans._search.methods import METHODS_OF
 from einsum_plans._search.scheduler import Scheduler
 from einsum_plans._tables.objective import objective_of
 from einsum_plans._watch import Watch
+from jadcop.generators import pedigree
 from tests.helpers.searches import assert_minimum, tangle
 
 
@@ -124,6 +127,26 @@ def test_methods_that_race_in_threads_are_exact(tune, monkeypatch):
         problem = scopes, _, tables = tangle(seed, kind, 17, (2,))
         assert_minimum(einsum_plans.minimize(scopes, tables, jit=True), *problem)
     assert max(together) > 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_elimination_alone_is_exact_also_when_it_must_slice(seed, monkeypatch):
+    monkeypatch.setitem(METHODS_OF, "filtered", (Eliminating,))
+    monkeypatch.setattr("einsum_plans._search.eliminating._AFTER_SECONDS", 0)
+    monkeypatch.setattr("einsum_plans._search.eliminating._EAGER_WAIT", 0)
+    monkeypatch.setattr("einsum_plans._search.eliminating._OTHERS_SHARE", 0)
+    problem = scopes, _, tables = tangle(seed, ["small", "real"][seed % 2], 14, (2,))
+    for limit in (None, "40KB"):
+        found = einsum_plans.minimize(scopes, tables, method="filtered", memory_limit=limit)
+        assert_minimum(found, *problem)
+
+
+@pytest.mark.slow
+def test_a_good_order_lets_the_default_solver_eliminate_a_pedigree():
+    problem = pedigree(130, 5, seed=1)
+    found = jadcop.solve(problem, time_limit=100)
+    assert (found.status, found.cost) == ("optimal", jadcop.solve(problem, "filtered").cost)
+    assert found.algorithm == "bucket"
 
 
 def test_an_error_in_another_thread_reaches_the_caller():
