@@ -66,6 +66,9 @@ def _strategies(
     order: Annotated[
         list[str] | None, _choice("ORDER", "As in solve, or your own as module:function.")
     ] = None,
+    planning_time: Annotated[
+        list[str] | None, _choice("SECONDS", "Budgets for the search for an order or tree.")
+    ] = None,
     tree: Annotated[
         list[str] | None, _choice("TREE", "As in solve, or your own as module:function.")
     ] = None,
@@ -86,6 +89,7 @@ def _strategies(
     options = {
         "algorithm": list(map(flags.parse_algorithm, _split(algorithm))),
         "order": {text: _order(text) for text in order or ()},
+        "planning_time": _values("planning_time", planning_time, float),
         "tree": {text: _tree(text) for text in tree or ()},
         "kp": [flags.parse_count("--kp", text) for text in _split(kp)],
         "ke": [flags.parse_count("--ke", text) for text in _split(ke)],
@@ -133,7 +137,7 @@ def compare(
         str | None, _output("NAME", "The x axis: a column for lines, or messages for history.")
     ] = None,
     statistic: Annotated[
-        str | None, _output("NAME", "median, which is the default, or mean.")
+        str | None, _output("NAME", "median, which is the default, mean or geomean.")
     ] = None,
     interval: Annotated[
         str | None, _output("NAME", "The spread to show: range, sd, ci (95%) or none.")

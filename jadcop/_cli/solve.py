@@ -88,7 +88,9 @@ def plan(
     fixing: Fixing,
     as_json: AsJson = False,
     progress: ShowProgress = None,
-    plot: PlotFile = None,
+    plot: Annotated[
+        Path | None, Flag("FILE", "Draw a picture: .png, .svg or .pdf; or .html to explore.")
+    ] = None,
     picture: Picture = None,
     out: Annotated[
         Path | None, Flag("FILE", "Save the order: .td, .order or .json.", ("--out", "-o"))
@@ -100,6 +102,12 @@ def plan(
         order_extension(out)
         check_destination(out)
     options = {**method, **limits, "fix": fixing["fix"]}
+    page = plot if plot is not None and plot.suffix.lower() in (".html", ".htm") else None
+    if page is not None:
+        if picture is not None:
+            raise jadcop.InputError("--picture does not apply to a page, which has all of them")
+        check_destination(page)
+        plot = None
     kind = _checked_picture(plot, picture, ("tree", "steps", "agents", "graph"), options)
     problem = jadcop.load(files, **reading, evidence=fixing["evidence"])
     planned = jadcop.plan(problem, **options, progress=progress)
@@ -111,6 +119,8 @@ def plan(
         print_text(planned)
     if plot is not None:
         save(planned.draw(kind), plot)
+    if page is not None:
+        planned.explore().save(page)
 
 
 def _check_spared(files: list[str], flag: str, path: Path | None) -> None:

@@ -44,6 +44,7 @@ def compare(
     out: Path | None = None,
     resume: bool = False,
     order: _Orders = None,
+    planning_time: Several[float | None] = None,
     tree: _Trees = None,
     kp: Several[float | None] | _Unset = _Unset.UNSET,
     ke: Several[float | None] | _Unset = _Unset.UNSET,

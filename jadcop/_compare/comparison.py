@@ -18,7 +18,16 @@ from jadcop._errors import InputError
 from jadcop._formats.common.files import PathLike, write_atomically
 from jadcop._model.breakdown import pandas
 from jadcop._model.result import JsonObject, Rows
-from jadcop._model.summary import chosen_metrics, grouped, is_finished, settings_of, spread
+from jadcop._model.summary import (
+    chosen_metrics,
+    compares_planners,
+    grouped,
+    is_finished,
+    present_metrics,
+    settings_of,
+    spread,
+    standings,
+)
 from jadcop._plots import Target, picture
 
 if TYPE_CHECKING:
@@ -59,20 +68,33 @@ class Comparison:
     ) -> Comparison:
         """A row for each setting and strategy, with its `runs` and how many of them `finished`.
 
-        Each metric has its "median" or "mean", and beside it NAME_min and NAME_max. An unfinished
-        run counts with the figure that it had reached, or with none as worse than all the others.
+        Each metric has its "median", "mean" or "geomean", and beside it NAME_min and NAME_max. An
+        unfinished run counts with the figure that it had reached, or with none as the worst.
         With the `interval` "sd" or "ci" it has its mean, and NAME_low and NAME_high: one standard
         deviation either way, or the 95% confidence interval.
+
+        Where orders, trees or planning times are compared, three more columns set each strategy
+        against the best on each problem, by the first of `metrics` or else by cells: the `geomean`
+        of its ratios, its `wins`, and its `failures`.
         """
-        settings, chosen = settings_of(self._runs()), chosen_metrics(self.rows, metrics, ())
+        runs, has_standings = self._runs(), compares_planners(self.rows)
+        settings, chosen = settings_of(runs), chosen_metrics(runs, metrics, ())
+        cells = [name for name in chosen if name.endswith("cells") and metrics is None]
+        judged = (cells or chosen)[0]
+        if metrics is None and "order_cells" in chosen:
+            chosen = present_metrics(runs)
         ends = ("", "_min", "_max") if interval == "range" else ("", "_low", "_high")
-        figures = [name + end for name in chosen for end in ends]
-        names, rows = (*settings, "strategy", "runs", "finished", *figures), []
-        for key, runs in grouped(self.rows, settings).items():
-            spreads = (spread((run[name] for run in runs), statistic, interval) for name in chosen)
-            values = (*key, len(runs), sum(map(is_finished, runs)), *itertools.chain(*spreads))
+        names = [*settings, "strategy", "runs", "finished"]
+        names += [name + end for name in chosen for end in ends]
+        groups, rows = grouped(runs, settings), []
+        for key, group in groups.items():
+            spreads = (spread((run[name] for run in group), statistic, interval) for name in chosen)
+            values = (*key, len(group), sum(map(is_finished, group)), *itertools.chain(*spreads))
             rows.append(dict(zip(names, values, strict=True)))
-        return Comparison(names, tuple(rows))
+        if has_standings:
+            for row, standing in zip(rows, standings(runs, groups.values(), judged), strict=True):
+                row |= standing._asdict()
+        return Comparison(tuple(rows[0]), tuple(rows))
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """The table as CSV, which is also written to `path` if there is one."""

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from einsum_plans._backend import display
 from jadcop._model.result import JsonObject, Rows, format_figure
+from jadcop._model.summary import left_out
 
 HEADINGS = {
     "planning_seconds": "planning",
     "width": "width",
     "cells": "cells",
+    "order_width": "width",
+    "order_cells": "cells",
     "peak_bytes": "memory",
     "network_load": "load",
     "nclo": "NCLOs",
@@ -54,6 +57,10 @@ def as_html(rows: Rows) -> str:
 def _summary(rows: Rows) -> list[list[str]]:
     names = list(rows[0])
     labels, metrics = names[: names.index("runs")], names[names.index("finished") + 1 :: 3]
+    has_standings = "geomean" in names
+    metrics = metrics[:-1] if has_standings else metrics
+    if {"width", "cells", "order_width", "order_cells"} <= set(metrics):
+        metrics = [name for name in metrics if name not in ("width", "cells")]
 
     def figure(row: JsonObject, name: str) -> str:
         centre, low, high = (
@@ -68,18 +75,32 @@ def _summary(rows: Rows) -> list[list[str]]:
             centre = f"{row[name]:.{min(max(len(low), len(high), 2) + 1, 15)}g}"
         return f"{centre} ({low} to {high})"
 
-    return [[*labels, "finished", *metrics]] + [
+    table = [
         [
-            *(display.printable(row[name]) for name in labels),
-            f"{row['finished']} of {row['runs']}",
-            *(figure(row, name) for name in metrics),
+            *labels,
+            "finished",
+            *(["against best", "wins", "failures"] if has_standings else []),
+            *metrics,
         ]
-        for row in rows
     ]
+    for row in rows:
+        line = [display.printable(row[name]) for name in labels]
+        line.append(f"{row['finished']} of {row['runs']}")
+        if has_standings:
+            line += [_ratio(row["geomean"]), str(row["wins"]), str(row["failures"])]
+        table.append([*line, *(figure(row, name) for name in metrics)])
+    return table
+
+
+def _ratio(ratio: float | None) -> str:
+    if ratio is None:
+        return "-"
+    return f"{ratio:.3g}x" if ratio < 999 else f"{display.format_count(round(ratio))}x"
 
 
 def _table(rows: Rows) -> tuple[list[list[str]], list[str]]:
-    figures = [name for name in HEADINGS if any(row.get(name) is not None for row in rows)]
+    shown = [name for name in HEADINGS if name not in left_out(rows)]
+    figures = [name for name in shown if any(row.get(name) is not None for row in rows)]
     table = [["problem", "strategy", "status", *map(HEADINGS.__getitem__, figures)]]
     notes: dict[str, int] = {}
     for row in rows:

@@ -30,6 +30,8 @@ _PLANNED = (
     "planning_seconds",
     "width",
     "cells",
+    "order_width",
+    "order_cells",
     "peak_bytes",
     "messages",
     "network_load",
@@ -137,9 +139,14 @@ def _measure(problem: Problem, options: dict[str, Any], plan: Blueprint, row: Js
         raise LimitError("not run, because it would take over half an hour; set a time limit")
     # The solve is handed what planning found, so that the search is not timed twice.
     # Filtering searches for an order as it goes, which is part of its run.
+    had_budget = options.pop("planning_time", None) is not None
     if plan.pseudo_tree is not None:
         options |= {"tree": plan.pseudo_tree, "kmb": row["kmb"]}
-    elif options["algorithm"] == "bucket" or str(options.get("order", "auto")) != "auto":
+    elif (
+        had_budget
+        or options["algorithm"] == "bucket"
+        or str(options.get("order", "auto")) != "auto"
+    ):
         options["order"] = plan.order
     with cold_start() as compiling:
         start = time.perf_counter()

@@ -23,7 +23,7 @@ from jadcop._model.result import JsonObject, from_json
 _WRITING_SHARE = 0.1
 _ALWAYS_QUICK_SECONDS = 0.01
 # Files of earlier releases lack these.
-_LATER_COLUMNS = {"bound", "history_messages"}
+_LATER_COLUMNS = {"bound", "history_messages", "order_width", "order_cells"}
 _TEXTS = ("status", "note")
 
 

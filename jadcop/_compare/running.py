@@ -93,4 +93,7 @@ def _on_worker(memory: int, task: _Task) -> JsonObject:
     except JadcopError as error:
         return {"status": "error", "note": str(error)}
     placing = {"jit": own.jit, "device": own.device, "memory_limit": own.memory}
+    if options.get("planning_time") is not None and not (measure or options.get("memory_limit")):
+        # A limit would make the planner choose its order for slicing, which nobody asked for.
+        del placing["memory_limit"]
     return figures_for(problem, {**options, **placing}, measure)

@@ -6,6 +6,8 @@ import functools
 import inspect
 import itertools
 import math
+import numbers
+import os
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, ParamSpec, TypeVar
@@ -23,6 +25,7 @@ from jadcop._model.summary import HEADINGS, LABELS
 PARAMETERS = ("algorithm", "order", "tree", "kp", "ke", "kmb")
 _OTHERS = (
     "rounds",
+    "planning_time",
     "memory_limit",
     "agent_memory",
     "time_limit",
@@ -31,7 +34,7 @@ _OTHERS = (
     "device",
     "seed",
 )
-_LIMITS = ("rounds", "memory_limit", "agent_memory", "time_limit")
+_LIMITS = ("rounds", "planning_time", "memory_limit", "agent_memory", "time_limit")
 _PLURALS = {f"{name}s": name for name in (*PARAMETERS, *_OTHERS[1:])}
 # A parameter whose name another column has gets this before it.
 _PREFIX = "parameter_"
@@ -141,7 +144,8 @@ def _default_algorithms(asked: Keywords) -> list[str]:
         "rmb-asymdpop-tsps": is_bounded,
         "dsa": bool({"rounds", "parameters"} & asked.keys()),
     }
-    return [name for name, is_needed in needed.items() if is_needed] or ["bucket", *DISTRIBUTED]
+    by_default = ["bucket"] if "planning_time" in asked else ["bucket", *DISTRIBUTED]
+    return [name for name, is_needed in needed.items() if is_needed] or by_default
 
 
 def _choices(name: str, given: object) -> list[_Choice]:
@@ -213,13 +217,33 @@ def _named_choices(name: str, given: object) -> list[_Choice]:
     ):
         values, labels = as_list(name, given.values()), list(map(str, given))
     else:
-        values = as_list(name, given)
-        if name == "order" and not isinstance(given, str) and all(map(is_variable, values)):
+        values = [given] if _is_decomposition(given) else as_list(name, given)
+        is_spelt_out = all(is_variable(item) or _is_node_or_step(item) for item in values)
+        if name == "order" and not isinstance(given, str) and is_spelt_out:
             values = [values]
-        labels = [v if isinstance(v, str) else getattr(v, "__name__", "given") for v in values]
+        labels = list(map(_label, values))
     for value in filter(is_variable, values):
         raise InputError(f"unknown {name} {value!r}; the known ones are {', '.join(built_in)}")
     return list(map(_Choice, distinct(labels), values))
+
+
+def _is_decomposition(given: object) -> bool:
+    """networkx's tree of bags, also with its width before it; or cotengra's tree."""
+    is_pair = isinstance(given, tuple) and len(given) == 2 and isinstance(given[0], int)
+    tree = given[1] if isinstance(given, tuple) and is_pair else given
+    return hasattr(tree, "edges") or hasattr(tree, "get_ssa_path")
+
+
+def _is_node_or_step(item: object) -> bool:
+    """A number, or a grid's node or a step of opt_einsum's path, which are pairs of numbers."""
+    parts = item if isinstance(item, tuple) and 0 < len(item) <= 2 else (item,)
+    return item is ... or all(isinstance(part, numbers.Integral) for part in parts)
+
+
+def _label(order_or_tree: object) -> str:
+    if isinstance(order_or_tree, str | os.PathLike):
+        return str(order_or_tree)
+    return getattr(order_or_tree, "__name__", "given")
 
 
 def _effective(chosen: dict[str, _Choice]) -> dict[str, _Choice]:

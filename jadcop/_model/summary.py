@@ -10,6 +10,7 @@ import math
 import statistics
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ HEADINGS = {
     "planning_seconds": "Planning time",
     "width": "Width",
     "cells": "Cells",
+    "order_width": "Width of the order",
+    "order_cells": "Cells of the order",
     "peak_bytes": "Peak memory",
     "messages": "Messages",
     "network_load": "Network load",
@@ -43,6 +46,8 @@ INTERVALS = {
     "ci": "with its 95% confidence interval",
     "none": "",
 }
+STATISTICS = {"median": "median", "mean": "mean", "geomean": "geometric mean"}
+_LARGEST_LOGARITHM = 700
 _SEEDS = ("seed", "problem_seed")
 
 
@@ -58,8 +63,10 @@ def check_wishes(
     metrics: Sequence[str] | None, statistic: str | None, interval: str | None = None
 ) -> None:
     """What can be refused before there are any rows."""
-    if statistic not in ("median", "mean", None):
-        raise InputError(f"statistic must be 'median' or 'mean', not {statistic!r}")
+    if statistic not in (*STATISTICS, None):
+        raise InputError(f"statistic must be 'median', 'mean' or 'geomean', not {statistic!r}")
+    if statistic == "geomean" and interval in ("sd", "ci"):
+        raise InputError(f"the interval {interval!r} is the mean's; with geomean use range or none")
     if interval not in (*INTERVALS, None):
         raise InputError(f"interval must be one of {', '.join(INTERVALS)}, not {interval!r}")
     for name in set(metrics or ()) - HEADINGS.keys():
@@ -72,14 +79,18 @@ def statistic_for(statistic: str | None, interval: str | None) -> str:
     return "mean" if interval in ("sd", "ci") else statistic or "median"
 
 
+def present_metrics(table: Rows) -> list[str]:
+    return [name for name in HEADINGS if any(row.get(name) is not None for row in table)]
+
+
 def chosen_metrics(
     table: Rows, metrics: str | Sequence[str] | None, by_request: Sequence[str]
 ) -> list[str]:
-    present = [name for name in HEADINGS if any(row.get(name) is not None for row in table)]
+    present = present_metrics(table)
     if not present:
         raise InputError("the comparison holds no figures to draw")
     if metrics is None:
-        return [name for name in present if name not in by_request]
+        return [name for name in present if name not in (*by_request, *left_out(table))]
     chosen = (
         [metrics] if isinstance(metrics, str) or not isinstance(metrics, Iterable) else [*metrics]
     )
@@ -88,8 +99,57 @@ def chosen_metrics(
     return chosen
 
 
+def compares_planners(table: Rows) -> bool:
+    choices = ("order", "tree", "planning_time")
+    return any(len({row.get(name) for row in table} - {None}) > 1 for name in choices)
+
+
+def left_out(table: Rows) -> tuple[str, str]:
+    """Planners are judged by their orders' own figures, and algorithms by those of their plans."""
+    is_of_planners = all(row.get("algorithm") == "bucket" for row in table)
+    has_orders = any(row.get("order_cells") is not None for row in table)
+    return ("width", "cells") if is_of_planners and has_orders else ("order_width", "order_cells")
+
+
 def is_finished(row: JsonObject) -> bool:
     return row["status"] not in ("limit", "error")
+
+
+def has_reached(row: JsonObject, metrics: Sequence[str]) -> bool:
+    """An order that is too dear to run is no failure of its planner, where only orders count."""
+    if all(name.startswith("order_") for name in metrics):
+        return all(row[name] is not None for name in metrics)
+    return is_finished(row)
+
+
+class Standing(NamedTuple):
+    """How some runs fare against the least figure that any run has on the same problem.
+
+    `geomean` is the geometric mean of their ratios to it. `wins` equal it, and `failures` have no
+    figure, and are not in the mean.
+    """
+
+    geomean: float | None
+    wins: int
+    failures: int
+
+
+def standings(table: Rows, groups: Iterable[Sequence[JsonObject]], metric: str) -> list[Standing]:
+    best: dict[str, float] = {}
+    for row in table:
+        if has_reached(row, [metric]) and row[metric] is not None:
+            best[row["problem"]] = min(best.get(row["problem"], math.inf), row[metric])
+    found = []
+    for runs in groups:
+        reached = [row for row in runs if has_reached(row, [metric]) and row[metric] is not None]
+        pairs = [(row[metric], best[row["problem"]]) for row in reached]
+        has_ratios = bool(pairs) and all(least > 0 for _, least in pairs)
+        logs = [math.log(value) - math.log(least) for value, least in pairs] if has_ratios else []
+        wins = sum(value == least for value, least in pairs)
+        found.append(
+            Standing(_exp(statistics.fmean(logs)) if logs else None, wins, len(runs) - len(pairs))
+        )
+    return found
 
 
 def settings_of(rows: Rows) -> list[str]:
@@ -121,9 +181,10 @@ def spread(values: Iterable[float | None], statistic: str, interval: str = "rang
     statistic = statistic_for(statistic, interval)
     ranked = sorted(math.inf if value is None else value for value in values)
     middle = (
-        ranked if statistic == "mean" else ranked[(len(ranked) - 1) // 2 : len(ranked) // 2 + 1]
+        ranked if statistic != "median" else ranked[(len(ranked) - 1) // 2 : len(ranked) // 2 + 1]
     )
-    centre, ends = math.inf if math.inf in middle else _mean(middle), (ranked[0], ranked[-1])
+    average = _geometric_mean if statistic == "geomean" else _mean
+    centre, ends = math.inf if math.inf in middle else average(middle), (ranked[0], ranked[-1])
     if interval != "range":
         is_known = interval != "none" and len(ranked) > 1 and max(map(abs, ranked)) < 1e150
         half = _half_width(ranked, interval) if is_known else None
@@ -139,6 +200,19 @@ def _half_width(values: Sequence[float], interval: str) -> float:
     return (
         deviation if interval == "sd" else float(stdtrit(count - 1, 0.975)) * deviation / count**0.5
     )
+
+
+def _geometric_mean(values: Sequence[float]) -> float:
+    if (least := min(values)) < 0:
+        raise InputError(f"a geometric mean needs figures of 0 or more, but one is {least}")
+    if least in (0, max(values)):
+        return least
+    return _exp(statistics.fmean(map(math.log, values)))
+
+
+def _exp(logarithm: float) -> float:
+    """A whole number, where it exceeds the largest float."""
+    return math.exp(logarithm) if logarithm < _LARGEST_LOGARITHM else int(Decimal(logarithm).exp())
 
 
 def _mean(values: Sequence[float]) -> float:

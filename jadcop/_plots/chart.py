@@ -14,7 +14,7 @@ from matplotlib.text import Text
 
 from jadcop._errors import InputError
 from jadcop._model.result import JsonObject, Rows
-from jadcop._model.summary import INTERVALS, settings_of, strategy_of, varied
+from jadcop._model.summary import INTERVALS, STATISTICS, settings_of, strategy_of, varied
 from jadcop._plots.canvas import FAINT, INK, MUTED, PALETTE, Picture, figure_of, short, text_width
 
 _MARKERS = "osD^vPX<>h*"
@@ -125,4 +125,6 @@ class Chart:
 
 
 def described(statistic: str, interval: str) -> str:
-    return f"{statistic} of the runs" + f",\n{INTERVALS[interval]}" * (interval != "none")
+    return f"{STATISTICS[statistic]} of the runs" + f",\n{INTERVALS[interval]}" * (
+        interval != "none"
+    )

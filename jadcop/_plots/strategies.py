@@ -9,7 +9,14 @@ from matplotlib.figure import Figure
 
 from jadcop._errors import InputError
 from jadcop._model.result import JsonObject, Rows
-from jadcop._model.summary import INTERVALS, chosen_metrics, is_finished, spread, statistic_for
+from jadcop._model.summary import (
+    INTERVALS,
+    STATISTICS,
+    chosen_metrics,
+    has_reached,
+    spread,
+    statistic_for,
+)
 from jadcop._plots.bars import Panel, draw_panels
 from jadcop._plots.canvas import BLUE, INK, RED, Canvas, counted, short, tint
 
@@ -30,9 +37,9 @@ def draw(
         groups.setdefault(row["strategy"], []).append(row)
     if len(groups) > _MOST_STRATEGIES:
         raise InputError(f"{len(groups):,} strategies are too many to draw; {_MOST_STRATEGIES} fit")
+    chosen = chosen_metrics(table, metrics, _BY_REQUEST)
     panels = [
-        Panel(name, [[row[name] for row in rows] for rows in groups.values()])
-        for name in chosen_metrics(table, metrics, _BY_REQUEST)
+        Panel(name, [[row[name] for row in rows] for rows in groups.values()]) for name in chosen
     ]
     if is_summed := bool(statistic or interval):
         statistic, interval = statistic_for(statistic, interval), interval or "range"
@@ -40,7 +47,7 @@ def draw(
         panels = [panel._replace(spreads=own) for panel, own in zip(panels, spreads, strict=True)]
     labels, colours = [], []
     for name, rows in groups.items():
-        finished = sum(map(is_finished, rows))
+        finished = sum(has_reached(row, chosen) for row in rows)
         is_whole = finished == len(rows)
         share = "" if is_whole or len(rows) == 1 else f" (finished {finished} of {len(rows)})"
         labels.append(short(name, 56) + share)
@@ -51,7 +58,9 @@ def draw(
     key = [("bar", tint(RED, 0.72), "met a limit or failed")] if RED in colours else []
     subtitle = problems[0]
     if is_summed:
-        subtitle = f"{str(statistic).capitalize()}s of {counted(len(problems), 'problem')}"
+        subtitle = (
+            f"{STATISTICS[str(statistic)].capitalize()}s of {counted(len(problems), 'problem')}"
+        )
         subtitle += f", each {INTERVALS[str(interval)]}" * (interval != "none")
     elif len(problems) > 1:
         subtitle = f"Medians of {counted(len(problems), 'problem')}"
