@@ -38,6 +38,8 @@ _NEGLIGIBLE = 1e-4
 _SLICING_EFFORT = 40
 # Slicing that multiplies the cells by less than this leaves nothing to gain.
 _FREE_EXTRA_WORK = 1.05
+# A plan that cannot be made to fit gets the effort of one whose slicing multiplies it by this.
+_MOST_EXTRA_WORK = 1000
 
 
 class SlicedSearch:
@@ -84,6 +86,7 @@ class SlicedSearch:
         meter = self._search.means.meter
         if meter.has_deadline:
             return meter.remaining
+        cells = min(cells, _MOST_EXTRA_WORK * self._search.cells)
         worth = min(LIMITS.ordering_share * cells / HOST.fast_cells, LIMITS.ordering_effort / 2)
         return (worth - effort) / EFFORT_A_SECOND
 

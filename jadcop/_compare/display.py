@@ -75,17 +75,15 @@ def _summary(rows: Rows) -> list[list[str]]:
             centre = f"{row[name]:.{min(max(len(low), len(high), 2) + 1, 15)}g}"
         return f"{centre} ({low} to {high})"
 
-    table = [
-        [
-            *labels,
-            "finished",
-            *(["against best", "wins", "failures"] if has_standings else []),
-            *metrics,
-        ]
-    ]
+    # An order that is too dear to run has not finished, but that is no failure of its planner.
+    has_finished = not (has_standings and "order_cells" in metrics)
+    counts = ["finished"] if has_finished else []
+    counts += ["against best", "wins", "failures"] if has_standings else []
+    table = [[*labels, *counts, *metrics]]
     for row in rows:
         line = [display.printable(row[name]) for name in labels]
-        line.append(f"{row['finished']} of {row['runs']}")
+        if has_finished:
+            line.append(f"{row['finished']} of {row['runs']}")
         if has_standings:
             line += [_ratio(row["geomean"]), str(row["wins"]), str(row["failures"])]
         table.append([*line, *(figure(row, name) for name in metrics)])

@@ -6,6 +6,7 @@ import networkx as nx
 import pytest
 
 import jadcop
+from jadcop._model.summary import spread
 from jadcop.generators import random_adcop, sensor_grid
 
 PROBLEMS = {"grid": sensor_grid(7, domain=2), "wide": random_adcop(70, 0.5, 2)}
@@ -54,16 +55,14 @@ def test_quality_is_drawn_against_the_time_that_it_took(table):
 
 
 def test_a_geometric_mean_may_exceed_the_largest_float():
-    wide = [random_adcop(220, 0.9, 50, seed=seed) for seed in range(2)]
-    table = jadcop.compare(wide, order="min-degree")
-    one, other = (row["order_cells"] for row in table)
-    mean = table.summary("order_cells", "geomean").rows[0]["order_cells"]
-    assert one > 10**310 and 1000 * abs(mean - math.isqrt(one * other)) < mean
+    mean = spread([10**400, 10**600], "geomean").centre
+    assert 10**9 * abs(mean - 10**500) < mean
+    assert spread([4, None], "geomean").centre is None
 
 
 def test_an_orders_own_figures_do_not_follow_the_memory_limit():
     problem = sensor_grid(8, domain=4)
-    table = jadcop.compare(problem, order="sweep", memory_limit=[None, "100KB"])
+    table = jadcop.compare(problem, order="sweep", memory_limit=[None, "40KB"])
     whole, sliced = table
     assert sliced["width"] < whole["width"] == whole["order_width"] == sliced["order_width"] == 8
     assert sliced["cells"] > whole["cells"] == whole["order_cells"] == sliced["order_cells"]
