@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import contextlib
 import importlib
+import pickle
 import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,14 @@ if TYPE_CHECKING:
 _CPU_OPTIONS = {"xla_disable_hlo_passes": "simplify-while-loops,tree_reduction_rewriter"}
 # The older emitters take half as long to compile.
 _QUICK_TO_COMPILE = {"xla_cpu_use_fusion_emitters": False}
+_SERIALISING = "jax.experimental.serialize_executable"
+_COMPILER_SETTINGS = (
+    "jax_disable_most_optimizations",
+    "jax_exec_time_optimization_effort",
+    "jax_memory_fitting_effort",
+    "jax_optimization_level",
+    "jax_memory_fitting_level",
+)
 
 
 def _found(module: str, name: str) -> Callable[..., Any] | None:
@@ -48,6 +57,36 @@ def compiled_for_cpu(lowered: jax.stages.Lowered, is_hurried: bool) -> jax.stage
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             return lowered.compile(dict(options))
     return lowered.compile()
+
+
+def serialised(compiled: jax.stages.Compiled, device: jax.Device) -> bytes | None:
+    """None where this JAX cannot do that."""
+    serialize = _found(_SERIALISING, "serialize")
+    try:
+        return pickle.dumps((_circumstances(device), serialize(compiled))) if serialize else None
+    # Which error it is depends on the back end.
+    except Exception:
+        return None
+
+
+def deserialised(data: bytes, device: jax.Device) -> jax.stages.Compiled | None:
+    """None if it was made for another card, driver or setting. This runs code, so trust `data`."""
+    load = _found(_SERIALISING, "deserialize_and_load")
+    try:
+        circumstances, parts = pickle.loads(data)
+        if load is None or circumstances != _circumstances(device):
+            return None
+        return load(*parts, backend=device.client, execution_devices=[device])
+    except Exception:
+        return None
+
+
+def _circumstances(device: jax.Device) -> tuple[object, ...]:
+    """What changes a program, and is known only once JAX has started."""
+    import jax
+
+    settings = [jax.config.values.get(name) for name in _COMPILER_SETTINGS]
+    return device.device_kind, device.client.platform_version, *map(str, settings)
 
 
 def vmapped_members(array: Any) -> int:

@@ -1,8 +1,12 @@
 import csv
+import os
 import sys
 from pathlib import Path
 
 import pytest
+
+# No test, and no process that one starts, may touch the user's folder of compiled programs.
+os.environ["JADCOP_CACHE"] = "off"
 
 
 def pytest_addoption(parser):

@@ -136,6 +136,10 @@ class DeviceRates:
     # The members that run side by side. There are few choices, since each is compiled.
     batch_lanes: tuple[int, ...]
 
+    # Loading a compiled program from the disk; and making the arrays of one that is loaded.
+    load_program: float
+    fill_pools: float
+
     # Branching: compiling it, that of a batch, and each stack of tables; and then as on the host.
     compile_branching: float
     compile_lanes: float
@@ -255,6 +259,14 @@ class Schedule:
     counted_seconds: float = 1.0
     # A search is expected to go on for this multiple of its time so far.
     outlook: float = 4
+    # No program is looked for before this time, which is enough for most problems.
+    quick_seconds: float = 0.02
+    # A program that takes no longer to get is at hand. Beside the forecast of a method that has
+    # one, a proof that is only hoped for counts as this many times as long.
+    at_hand_seconds: float = 0.2
+    hope_factor: float = 10
+    # A search that took longer than this leaves word of the programs that it missed.
+    missing_seconds: float = 0.25
     # Only a leader compiles before this time.
     numpy_seconds: float = 2.0
     # A leader's forecast is divided by this. Compiling takes its time for sure.
@@ -323,6 +335,8 @@ CPU = DeviceRates(
     compile_batch_step=0.15,
     batch_cell=1.5e-10,
     batch_lanes=(32,),
+    load_program=0.05,
+    fill_pools=0.005,
     compile_branching=1.0,
     compile_lanes=1.6,
     compile_stack=0.2,
@@ -352,6 +366,8 @@ ACCELERATOR = DeviceRates(
     compile_batch_step=0.2,
     batch_cell=2e-12,
     batch_lanes=(16, 256, 4096, 65536),
+    load_program=0.1,
+    fill_pools=0.01,
     compile_branching=2.0,
     compile_lanes=2.0,
     compile_stack=0.5,

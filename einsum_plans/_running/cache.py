@@ -1,4 +1,4 @@
-"""The persistent compilation cache. JAX runs what it finds there, so it must be private."""
+"""A cache folder that the user names, which JAX's own cache uses too. It must be private."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ def use_cache(folder: str | os.PathLike | None) -> None:
     global _active
     if folder is None:
         return
-    path = _private_folder(folder)
+    path = private_folder(folder)
     if path == _active:
         return
     import jax
@@ -48,7 +48,7 @@ def _drop_damaged(folder: Path) -> None:
                 entry.unlink(missing_ok=True)
 
 
-def _private_folder(folder: str | os.PathLike) -> Path:
+def private_folder(folder: str | os.PathLike) -> Path:
     try:
         path = Path(os.path.realpath(os.path.expanduser(folder)))
         for part in (*reversed(path.parents), path):

@@ -20,8 +20,11 @@ from jax import lax
 from einsum_plans._kernels import xla_kernel
 from einsum_plans._plans.layout import Layout, Shape
 from einsum_plans._plans.program import Program
-from einsum_plans._running.devices import Device
+from einsum_plans._running import store
+from einsum_plans._running.cache import active_cache
+from einsum_plans._running.devices import Device, device_in_use
 from einsum_plans._running.interpreter import State, Values, Window
+from einsum_plans._running.programs import kept
 from einsum_plans._running.traced import Tracer, absorbed
 from einsum_plans._tables.network import Label
 from einsum_plans._tables.numbers import Array, Numbers
@@ -70,10 +73,18 @@ def compiled_kernel(
     def kernel(*arrays: jax.Array) -> jax.Array:
         return xla_kernel.join_min(layout, numbers, arrays[reuse:])
 
-    # Compiled ahead of time, so that it runs at once even while a caller's jit is tracing.
-    with exactly_on(device):
+    def compile_kernel() -> jax.stages.Compiled:
         jitted = jax.jit(kernel, donate_argnums=(0,) if reuse else (), keep_unused=True)
         return jitted.lower(*[jax.ShapeDtypeStruct((n,), numbers.dtype) for n in entries]).compile()
+
+    # Compiled ahead of time, so that it runs at once even while a caller's jit is tracing.
+    with exactly_on(device):
+        if active_cache() is not None:
+            # JAX's own cache keeps it.
+            return compile_kernel()
+        device = device_in_use(device)
+        name = store.name_of(f"kernel {layout} {numbers} {reuse} {device.platform} {device.id}")
+        return kept(name, device, compile_kernel)
 
 
 def run_kernel(

@@ -6,8 +6,9 @@ from __future__ import annotations
 def forget_compiled() -> None:
     import jax
 
-    from einsum_plans._running import compiled, jitted
+    from einsum_plans._running import compiled, loops, store
 
-    for cached in (compiled.compiled_kernel, jitted.compile_for):
-        cached.cache_clear()
+    compiled.compiled_kernel.cache_clear()
+    loops.loaded.clear()
+    store.forget_wanted()
     jax.clear_caches()

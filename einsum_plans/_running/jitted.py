@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Hashable
-from typing import NamedTuple, TypeVar, cast
+import threading
+from collections.abc import Callable
+from typing import TypeVar, cast
 
 import jax
 import numpy as np
@@ -13,59 +14,52 @@ from einsum_plans._jax_internals import compiled_for_cpu
 from einsum_plans._kernels.xla_arrays import arrays_for
 from einsum_plans._running.compiled import exactly_on
 from einsum_plans._running.devices import Device
+from einsum_plans._running.loops import Jitted, loaded
+from einsum_plans._running.programs import kept
 from einsum_plans._tables.numbers import Array
 
 Tree = TypeVar("Tree")
 
-
-class Jitted(NamedTuple):
-    """`function(arrays, *static, *arguments)`, for a kind of device and arguments of given shapes.
-
-    The result may take over the buffers of the second argument. One that `is_hurried` has
-    its heavy work in `repeat_as_kernel`, and the rest is compiled for a short wait, not for speed.
-    """
-
-    function: Callable[..., object]
-    platform: str
-    static: tuple[Hashable, ...]
-    tree: jax.tree_util.PyTreeDef
-    shapes: tuple[tuple[tuple[int, ...], np.dtype], ...]
-    is_hurried: bool
-
-    @classmethod
-    def of(
-        cls,
-        function: Callable[..., object],
-        platform: str,
-        static: tuple[Hashable, ...],
-        examples: tuple[object, ...],
-        is_hurried: bool,
-    ) -> Jitted:
-        leaves, tree = jax.tree.flatten(examples)
-        return cls(
-            function, platform, static, tree, tuple((a.shape, a.dtype) for a in leaves), is_hurried
-        )
-
-    def traced(self, device: Device) -> jax.stages.Traced:
-        # JAX has renamed this sharding's constructor, but an array has one in every release.
-        placed = put(cast(Array, np.zeros((), np.int8)), device).sharding
-        shapes = [jax.ShapeDtypeStruct(*pair, sharding=placed) for pair in self.shapes]
-        jitted = jax.jit(
-            functools.partial(self.function, arrays_for(self.platform), *self.static),
-            donate_argnums=1,
-            keep_unused=True,
-        )
-        with (
-            exactly_on(device),
-            jax.numpy_dtype_promotion("standard"),
-            jax.numpy_rank_promotion("allow"),
-        ):
-            return jitted.trace(*jax.tree.unflatten(self.tree, shapes))
+_MOST_LOADED = 48
+_listing = threading.Lock()
 
 
-@functools.lru_cache(maxsize=32)
-def compile_for(device: Device, jitted: Jitted) -> Callable[..., Array]:
-    compiled = _compiled(device, jitted)
+def traced(program: Jitted, device: Device) -> jax.stages.Traced:
+    # JAX has renamed this sharding's constructor, but an array has one in every release.
+    placed = put(cast(Array, np.zeros((), np.int8)), device).sharding
+    shapes = jax.tree.map(
+        lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=placed),
+        program.shapes,
+    )
+    jitted = jax.jit(
+        functools.partial(program.function, arrays_for(program.platform), *program.static),
+        donate_argnums=1,
+        keep_unused=True,
+    )
+    with (
+        exactly_on(device),
+        jax.numpy_dtype_promotion("standard"),
+        jax.numpy_rank_promotion("allow"),
+    ):
+        return jitted.trace(*shapes)
+
+
+def compile_for(device: Device, program: Jitted) -> Callable[..., Array]:
+    """From this process's programs, or else from the store, or else compiled."""
+    key, compile_program = (program, device.id), functools.partial(_compiled, device, program)
+    if (compiled := loaded.get(key)) is None:
+        with exactly_on(device):
+            is_kept = program.may_be_kept
+            compiled = (
+                kept(program.name(device), device, compile_program)
+                if is_kept
+                else compile_program()
+            )
+    with _listing:
+        loaded.pop(key, None)
+        loaded[key] = compiled
+        if len(loaded) > _MOST_LOADED:
+            del loaded[next(iter(loaded))]
 
     def call(*arguments: object) -> Array:
         with exactly_on():

@@ -39,6 +39,11 @@ class Account:
         return self.turn is not None and self.turn.is_compiled and self.forecast.compiling > 0
 
     @property
+    def has_program(self) -> bool:
+        """Whether it is a complete method that runs compiled, or could at once."""
+        return self.method.is_complete and self.forecast.compiling < SCHEDULE.at_hand_seconds
+
+    @property
     def is_ending(self) -> bool:
         """Whether it expects its next turn to be the last."""
         return self.forecast.proof <= self.forecast.seconds

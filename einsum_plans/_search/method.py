@@ -60,6 +60,7 @@ class Forecast(NamedTuple):
     It `needs` so many bytes for its copies of the tables, and can use more `bytes` and `threads`.
     It starts only `after` all methods together have had so many seconds.
     A turn that `is_final` is sure to end the search, and may take more memory for that.
+    A proof that `is_hope` rests on no measurement.
     """
 
     seconds: float
@@ -71,6 +72,7 @@ class Forecast(NamedTuple):
     threads: int = 1
     after: float = 0
     is_final: bool = False
+    is_hope: bool = False
 
 
 class Turn(NamedTuple):
@@ -109,6 +111,8 @@ class Method(ABC):
         self.search, self.incumbent, self.hardware = search, search.incumbent, search.hardware
         self.held = self.gains = self.proven = 0
         self._closed, self.has_given_up = 0.0, False
+        # Set by the scheduler. Until then, a forecast must not even look at the disk.
+        self.is_past_quick = False
 
     @abstractmethod
     def forecast(self) -> Forecast | None:
@@ -117,6 +121,9 @@ class Method(ABC):
     @abstractmethod
     def advance(self, turn: Turn) -> float:
         """Work for about `turn.seconds`, and return the seconds that were counted."""
+
+    def missed_programs(self, seconds: float) -> None:  # noqa: B027
+        """The search has ended after so long. Say which programs a later one should have."""
 
     def offer(self, costs: Costs, index: np.ndarray) -> bool:
         """Whether it is the new incumbent."""

@@ -246,7 +246,7 @@ def _by_tables(
             messages = arrays.put_window(messages, sent[axis][None], at, sum(sizes[:axis]))
         return values, messages
 
-    return arrays.repeat(len(tables), one_table, (values, messages))
+    return arrays.repeat(stack.groups[-1], one_table, (values, messages))
 
 
 def _by_windows(
@@ -279,4 +279,5 @@ def _by_windows(
         own = arrays.where(is_member[:, None, None], xp.concatenate(sent).swapaxes(0, 1), own)
         return values, arrays.put_window(messages, own, start)
 
-    return arrays.repeat(len(stack.groups) - 1, one_group, (values, messages))
+    # Any groups of padding are empty, and start where the last real one ends.
+    return arrays.repeat((stack.groups < stack.groups[-1]).sum(), one_group, (values, messages))

@@ -14,6 +14,7 @@ from collections.abc import Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from einsum_plans._errors import PlanTooLargeError
+from einsum_plans._jax_internals import is_imported
 from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS
 from einsum_plans._plans.dispatch import repays_compiling
 from einsum_plans._running.threads import Threads
@@ -30,7 +31,9 @@ class Scheduler:
         self._accounts = [Account(method(search)) for method in methods if method.applies(search)]
         self._running: dict[Future[None], Account] = {}
         self._threads = Threads(len(self._accounts))
-        self._memory, self._jax_start = Memory(search, self._accounts, watch), HOST.jax_start
+        self._memory = Memory(search, self._accounts, watch)
+        # A named algorithm must not choose by what the process has done before.
+        self._jax_start = 0 if is_imported() and not search.is_named else HOST.jax_start
 
     def run(self, unprovable_seconds: float = math.inf) -> None:
         """Until the search is settled, or no method has work.
@@ -44,6 +47,9 @@ class Scheduler:
                 self._watch.tick()
                 if not self._start_next() and not self._running:
                     return
+            if not self._search.is_named and self._elapsed > SCHEDULE.missing_seconds:
+                for account in self._accounts:
+                    account.method.missed_programs(self._elapsed)
         finally:
             self._stop.set()
             self._threads.close()
@@ -70,6 +76,8 @@ class Scheduler:
     def _start_next(self) -> bool:
         """Start the turn that is due, or else wait a moment. Whether anything may follow."""
         elapsed = self._elapsed
+        for account in self._accounts:
+            account.method.is_past_quick = elapsed > SCHEDULE.quick_seconds
         ready = [own for own in self._accounts if own.refresh(self._memory.grant, elapsed)]
         allot_shares(ready, elapsed, self._watch.remaining, self._is_counted)
         ahead = sum(own.quickest_proof for own in ready if own.is_leader)

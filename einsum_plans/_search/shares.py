@@ -25,9 +25,17 @@ def allot_shares(
     # Until every complete method has had a look, only one that is about to end may lead.
     have_all_run = all(account.seconds for account in provers)
     hopeful = [
-        own for own in ready if own.quickest_proof < horizon and (have_all_run or own.is_ending)
+        own
+        for own in ready
+        if own.quickest_proof < horizon and (have_all_run or own.is_ending or own.has_program)
     ]
-    leader = min(hopeful, key=lambda account: account.quickest_proof, default=None)
+    has_program = any(account.has_program for account in hopeful)
+
+    def weighed(account: Account) -> float:
+        is_doubted = has_program and account.forecast.is_hope
+        return account.quickest_proof * (SCHEDULE.hope_factor if is_doubted else 1)
+
+    leader = min(hopeful, key=weighed, default=None)
     for account in ready:
         # One whose proof is nearly in reach keeps its share without gains.
         share = 1 if account.quickest_proof < SCHEDULE.near_factor * horizon else account.merit

@@ -65,7 +65,8 @@ def _dive(shared: tuple[Tree, Hardware], task: _Task) -> Report:
     tree, hardware = shared[0], shared[1].in_worker()
     is_compiled = hardware.jit and not tree.dtype.hasobject
     rates = hardware.rates if is_compiled else HOST
-    room = tree.room(rates, hardware.memory, rates.lanes)
+    footprint = tree.footprint.size_class(hardware.rates) if is_compiled else tree.footprint
+    room = footprint.room(rates, hardware.memory, rates.lanes)
     dive = Dive(tree, room, device_in_use(hardware.chosen) if is_compiled else None)
     dive.load(task.nodes.at(slice(-room.free, None)))
     report = dive.run(max(int(task.seconds / room.step_seconds), 4), task.aim, tree.top)

@@ -17,13 +17,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS, rates_for
+from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS
 from einsum_plans._running.devices import Device
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.pacing import SAFE_SECONDS, Pace
 from einsum_plans._search.branching.best_first import BestFirst
 from einsum_plans._search.branching.dives import Aim, Dive, Report
 from einsum_plans._search.branching.finishing import MOST_VARIABLES, Finisher
+from einsum_plans._search.branching.footprint import Room
 from einsum_plans._search.branching.parts import Parts
 from einsum_plans._search.branching.remote import dive_on_workers
 from einsum_plans._search.branching.tree import Tree
@@ -56,8 +57,10 @@ class TreeSearch:
         self._parts, self._step, self._offer = parts, step, offer
         self._costs = parts.current.below(parts.ceiling)
         self.tree = tree = Tree(self._costs)
-        self._queue = BestFirst(tree, [Dive(tree, tree.room(HOST, memory // 2, HOST.lanes))])
-        self._sampler = Dive(tree, tree.room(HOST, memory // 2, _SAMPLE_LANES))
+        self._queue = BestFirst(
+            tree, [Dive(tree, tree.footprint.room(HOST, memory // 2, HOST.lanes))]
+        )
+        self._sampler = Dive(tree, tree.footprint.room(HOST, memory // 2, _SAMPLE_LANES))
         self._finisher: Finisher | None = None
         self._boosts, self._failures = tree.even_boosts, np.zeros(len(tree.variables))
         self.seconds = self._sampling_seconds = 0.0
@@ -88,11 +91,8 @@ class TreeSearch:
         # Totals are whole numbers before they are scaled, so a bound rounds up.
         return -(-lower // self.tree.factor)
 
-    def compile(self, devices: Sequence[Device], count: int, memory: int) -> None:
+    def compile(self, devices: Sequence[Device], count: int, room: Room) -> None:
         """Go on with so many dives under XLA."""
-        rates = rates_for(devices[0].platform)
-        # CPU devices share one memory, and a part of it is left for the open list.
-        room = self.tree.room(rates, memory // (count + 2 if rates.is_serial else 2), rates.lanes)
         dives = [Dive(self.tree, room, devices[at % len(devices)]) for at in range(count)]
         self._queue.recall(self._aim().most, dives)
         self._sampler, self.is_compiled = Dive(self.tree, room, devices[0]), True
@@ -126,7 +126,7 @@ class TreeSearch:
         self._queue.recall(self._aim().most)
         for report in dive_on_workers(self.tree, self._queue.open, self._aim, hardware, watch):
             self._take(report)
-            self.seconds += report.evaluated * self.tree.node_seconds(hardware.rates)
+            self.seconds += report.evaluated * self.tree.footprint.node_seconds(hardware.rates)
 
     def estimate(self, turn: Turn) -> None:
         """Sample the tree, if the limit has moved."""
@@ -167,7 +167,7 @@ class TreeSearch:
             nodes, depth = nodes + report.evaluated, depth + steps
             self.seconds += steps * sampler.room.step_seconds
             self._sampling_seconds += steps * sampler.room.step_seconds
-            is_long = nodes * self.tree.node_seconds(HOST) > SCHEDULE.most_numpy_seconds
+            is_long = nodes * self.tree.footprint.node_seconds(HOST) > SCHEDULE.most_numpy_seconds
             if is_long and self.seconds - start > SCHEDULE.trial_seconds and not self.is_compiled:
                 # Still near the root of a deep tree, it has seen next to nothing.
                 is_shallow = depth < _SHALLOW * len(self.tree.variables)

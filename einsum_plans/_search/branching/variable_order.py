@@ -30,6 +30,12 @@ class Neighbours(NamedTuple):
     weights: Array
 
 
+def most_neighbours(costs: Costs) -> int:
+    """How many are listed for each variable."""
+    flat = costs.flat
+    return int(np.clip(flat.degrees.max() * (flat.scopes.shape[1] - 1), 1, _MOST_NEIGHBOURS))
+
+
 def neighbours_in(layout: Layout, costs: Costs) -> Neighbours:
     flat, count = costs.flat, len(layout.variables)
     spreads = np.zeros(len(flat))
@@ -45,10 +51,7 @@ def neighbours_in(layout: Layout, costs: Costs) -> Neighbours:
     order = np.lexsort((-weights, keys // count))
     (ones, others), weights = np.divmod(keys[order], count), weights[order]
     degrees = np.bincount(ones, minlength=count)
-    ranks, width = (
-        runs(np.zeros_like(degrees), degrees),
-        np.clip(degrees.max(), 1, _MOST_NEIGHBOURS),
-    )
+    ranks, width = runs(np.zeros_like(degrees), degrees), most_neighbours(costs)
     listed, kept = np.zeros((count, width), np.int32), np.zeros((count, width))
     place = ones[ranks < width], ranks[ranks < width]
     listed[place], kept[place] = others[ranks < width], weights[ranks < width]

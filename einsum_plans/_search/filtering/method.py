@@ -80,7 +80,7 @@ class Filtering(Method):
             seconds * _GROWTH ** self._rounds_after_next(),
             _COPIES * costs.flat.entries.nbytes,
         )
-        return Forecast(seconds, proof, needs=needs, bytes=math.inf)
+        return Forecast(seconds, proof, needs=needs, bytes=math.inf, is_hope=proof == seconds)
 
     def advance(self, turn: Turn) -> float:
         turn.watch.begin("filtering")
