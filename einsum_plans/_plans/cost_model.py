@@ -264,9 +264,11 @@ class Schedule:
     # A program that takes no longer to get is at hand. Beside the forecast of a method that has
     # one, a proof that is only hoped for counts as this many times as long.
     at_hand_seconds: float = 0.2
-    hope_factor: float = 10
+    hope_factor: float = 50
     # A search that took longer than this leaves word of the programs that it missed.
     missing_seconds: float = 0.25
+    # What one solve has missed is expected to serve so many more, which share its cost.
+    expected_uses: float = 20
     # Only a leader compiles before this time.
     numpy_seconds: float = 2.0
     # A leader's forecast is divided by this. Compiling takes its time for sure.

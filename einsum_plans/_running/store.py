@@ -91,6 +91,11 @@ def is_wanted(name: str) -> bool:
     return name in _wanted or _exists(name + _WANTED)
 
 
+def has_wanted_any() -> bool:
+    """Whether a solve of this very process has missed a program."""
+    return bool(_wanted)
+
+
 def forget_wanted() -> None:
     _wanted.clear()
 

@@ -17,6 +17,7 @@ from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._jax_internals import is_imported
 from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS
 from einsum_plans._plans.dispatch import repays_compiling
+from einsum_plans._running import store
 from einsum_plans._running.threads import Threads
 from einsum_plans._search.account import Account
 from einsum_plans._search.memory import Memory
@@ -32,8 +33,7 @@ class Scheduler:
         self._running: dict[Future[None], Account] = {}
         self._threads = Threads(len(self._accounts))
         self._memory = Memory(search, self._accounts, watch)
-        # A named algorithm must not choose by what the process has done before.
-        self._jax_start = 0 if is_imported() and not search.is_named else HOST.jax_start
+        self._jax_start = _jax_start(search)
 
     def run(self, unprovable_seconds: float = math.inf) -> None:
         """Until the search is settled, or no method has work.
@@ -158,3 +158,12 @@ class Scheduler:
             account.retire()
             if account.method.is_complete and not self.can_prove:
                 raise
+
+
+def _jax_start(search: Search) -> float:
+    """This solve's share of starting JAX. A named algorithm must not depend on earlier solves."""
+    if search.is_named:
+        return HOST.jax_start
+    if is_imported():
+        return 0
+    return HOST.jax_start / SCHEDULE.expected_uses if store.has_wanted_any() else HOST.jax_start

@@ -22,13 +22,17 @@ from einsum_plans._search.branching.programs import Choice, chosen_program
 from einsum_plans._search.branching.tree import footprint_of, layout_of
 from einsum_plans._search.branching.tree_search import TreeSearch
 from einsum_plans._search.layout import Layout
-from einsum_plans._search.local.annealing import descended
+from einsum_plans._search.local.annealing import annealed, descended
 from einsum_plans._search.method import Forecast, Method, Search, Turn
 from einsum_plans._search.simplifying.cost_shifting import PRICES, pass_seconds, shift_costs
 from einsum_plans._tables.flat import Flat
 
 _ROOT_PASSES = 30
 _COPIES = 4
+_ANNEALING_SECONDS = 0.01
+# The first dives often divide the size of a tree by thousands, through the totals that they find.
+# So with its program at hand, it bids for this long unless the tree has more nodes than that.
+_TRIAL_SECONDS, _HOPELESS_NODES = 0.25, 1e10
 # Laying out more tables, only to ask whether their program is ready, would take too long.
 _MOST_TABLES_LOOKED_AT = 5000
 # A named algorithm has this many dives on any machine, so that a seed gives one assignment.
@@ -48,7 +52,7 @@ class Branching(Method):
         # The program that the problem seemed to need, and the tables for which that was worked out.
         self._likely: Choice | None = None
         self._looked_at: Flat | None = None
-        self._expected_program = False
+        self._expected_program = self._has_begun = False
         self._dives = _NAMED_DIVES if search.is_named else self.hardware.cores
         self._may_send, self._is_remote, self._losses = self.hardware.executor is not None, False, 0
 
@@ -63,7 +67,10 @@ class Branching(Method):
         share = self._compiled_share(search.tree.footprint)
         threads = 1 if self._may_send else min(self._dives, self.hardware.cores)
         if search.is_compiled or self._is_remote:
-            return Forecast(span, self._proof_in_numpy() * share, 0, 1, 0, room, threads)
+            proof = self._proof_in_numpy() * share
+            if search.seconds < _TRIAL_SECONDS and search.nodes_left < _HOPELESS_NODES:
+                proof = min(proof, span)
+            return Forecast(span, proof, 0, 1, 0, room, threads)
         if self._may_send:
             compiling = SCHEDULE.trial_seconds
         else:
@@ -75,7 +82,7 @@ class Branching(Method):
         if self._search is not None and self._search.is_compiled:
             return
         program = self._program or self._likely_program()
-        if program is None or program.readiness > Readiness.MISSING:
+        if program is None or program.readiness == Readiness.LOADED:
             return
         proof = self._proof_in_numpy() * self._compiled_share(program.room.footprint)
         if self._search is None or proof / self.hardware.cores < seconds:
@@ -171,9 +178,12 @@ class Branching(Method):
     def _begin(self, turn: Turn) -> float:
         self._parts = self._search = None
         costs = self.incumbent.costs
-        if self.incumbent.index is None:
+        if self._likely and self._likely.readiness > Readiness.MISSING and not self._has_begun:
+            # It starts before local search has, and a poor incumbent would make its tree look huge.
+            self.offer(costs, annealed(costs, self.search.seed, _ANNEALING_SECONDS, turn.watch))
+        elif self.incumbent.index is None:
             self.offer(costs, descended(costs, self.search.seed, turn.watch))
-            costs = self.incumbent.costs
+        costs, self._has_begun = self.incumbent.costs, True
         costs, passes = shift_costs(costs, Layout(costs.flat, PRICES), _ROOT_PASSES, turn.watch)
         if not len(costs.flat):
             self.offer(costs, costs.index({}))

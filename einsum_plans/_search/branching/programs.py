@@ -5,16 +5,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from einsum_plans._errors import PlanTooLargeError
-from einsum_plans._plans.cost_model import DeviceRates
+from einsum_plans._plans.cost_model import SCHEDULE, DeviceRates
 from einsum_plans._running import store
 from einsum_plans._running.devices import Device
 from einsum_plans._running.loops import Readiness
 from einsum_plans._search.branching.dives import program_for
 from einsum_plans._search.branching.footprint import Footprint, Room
 from einsum_plans._search.mplp import compile_seconds
-
-# A program that one solve has missed is expected to serve so many more, which share its compiling.
-_EXPECTED_USES = 10
 
 
 class Choice(NamedTuple):
@@ -26,7 +23,9 @@ class Choice(NamedTuple):
         if self.readiness >= Readiness.ON_DISK:
             return rates.load_program if self.readiness == Readiness.ON_DISK else rates.fill_pools
         compiling = rates.compile_branching + compile_seconds(self.room.footprint.stacks, rates)
-        return compiling / _EXPECTED_USES if self.readiness == Readiness.WANTED else compiling
+        return (
+            compiling / SCHEDULE.expected_uses if self.readiness == Readiness.WANTED else compiling
+        )
 
     def want(self, device: Device | None) -> None:
         store.want(program_for(self.room, device).name(device))

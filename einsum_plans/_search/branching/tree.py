@@ -17,7 +17,7 @@ from einsum_plans._search.mplp import Stacked, largest_group, number_type, stack
 from einsum_plans._search.size_classes import padded, padded_stack
 
 # Each stack is compiled on its own, and a group's joins are stored for every node.
-_PRICES = Prices(stack=0.25, most_entries=1 << 12, is_even=True)
+_PRICES = Prices(stack=0.6, most_entries=1 << 12, is_even=True)
 # Python's integers are large, and nothing is compiled for them.
 _WIDE_PRICES = Prices(most_entries=1 << 7, is_even=True)
 

@@ -202,6 +202,18 @@ def descended(costs: Costs, seed: int, watch: Watch) -> np.ndarray:
     return min(found, costs.cheapest_values(), key=costs.total)
 
 
+def annealed(costs: Costs, seed: int, seconds: float, watch: Watch) -> np.ndarray:
+    """One short run in NumPy, of about so much counted work."""
+    replicas = _Replicas(costs, Draws(int(seed)), watch)
+    start = replicas.cool(_QUENCHING_PASSES)
+    assert start is not None
+    replicas.find_temperatures(start)
+    replicas.start(start, passes := int(seconds / replicas.pass_seconds))
+    found = replicas.cool(passes + _QUENCHING_PASSES)
+    assert found is not None
+    return min(found, start, key=costs.total)
+
+
 def _penalised(costs: Costs) -> np.ndarray:
     """The entries in units of a typical one, and a last zero."""
     entries = costs.flat.entries

@@ -35,7 +35,8 @@ class Clauses:
     """An assignment's total is `constant` plus each variable of `terms` times its coefficient.
 
     Every variable starts at zero, and `highest` has the end of those that are no Booleans.
-    `has_carries` says whether some large number has been split.
+    `has_carries` says whether some large number has been split, and `has_own_search` whether the
+    model says in which order to search.
     """
 
     def __init__(self, costs: Costs, sums: Sequence[NumberedSum], watch: Watch):
@@ -49,6 +50,9 @@ class Clauses:
             self._add_table([self._literals[variable] for variable in scope], table, costs.slack)
         for rule in sums:
             self._add_sum(rule, watch)
+        self.has_own_search = self.has_carries and any(rule.digits for rule in sums)
+        if self.has_own_search:
+            self._add_search()
 
     def new_variable(self, highest: int = 1) -> int:
         number = len(self.model.proto.variables)
@@ -121,6 +125,19 @@ class Clauses:
             return bool(solution[literal]) if literal >= 0 else not solution[~literal]
 
         return np.array([[*map(holds, own)].index(True) for own in self._literals], np.intp)
+
+    def _add_search(self) -> None:
+        """The real variables first, and then each excess from its leading digit down.
+
+        Left to itself, CP-SAT lowers an excess of 50 digits a little at a time, for minutes.
+        """
+        digits = [digit for rule in self._sums for digit in reversed(rule.digits)]
+        real = sorted(set(range(len(self._literals))).difference(digits))
+        strategy = self.model.proto.search_strategy.add()
+        for variable in (*real, *digits):
+            literals = self._literals[variable]
+            strategy.variables.extend(literals[-1:] if len(literals) == 2 else literals)
+        strategy.domain_reduction_strategy = cp_model.SELECT_MIN_VALUE
 
     def _one_of(self, size: int) -> list[Reference]:
         if size == 2:

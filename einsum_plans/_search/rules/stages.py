@@ -126,10 +126,13 @@ class Stages:
         if self._clauses.has_carries:
             # Substituting a carry would put the large numbers together again.
             solver.parameters.presolve_substitution_level = 0
+        if effort.workers == 1 and self._clauses.has_own_search:
+            solver.parameters.search_branching = cp_model.PORTFOLIO_SEARCH
         if effort.workers == 1:
             solver.parameters.linearization_level = 2
         elif effort.workers < _WHOLE_PORTFOLIO:
-            solver.parameters.subsolvers.extend(_PROVERS)
+            own_search = ["fixed"] if self._clauses.has_own_search else []
+            solver.parameters.subsolvers.extend([*own_search, *_PROVERS])
             solver.parameters.num_full_subsolvers = max(2, effort.workers // 2)
         # Its own handler would take Ctrl-C away from the caller.
         solver.parameters.catch_sigint_signal = False
