@@ -37,6 +37,7 @@ from einsum_plans._running.hardware import NUMPY_ONLY, Hardware, checked_hardwar
 from einsum_plans._running.joining import best_values, join
 from einsum_plans._running.scanning import Rounds, scanned
 from einsum_plans._running.spreading import argmin
+from einsum_plans._running.store import caching
 from einsum_plans._running.workers import Executor
 from einsum_plans._search.batches.racing import Race
 from einsum_plans._search.batches.runner import StackedSolver, prefers_search, search_seconds
@@ -92,6 +93,7 @@ __all__ = [  # noqa: RUF022
     "Hardware",
     "checked_hardware",
     "use_cache",
+    "caching",
     "forget_compiled",
     "Watch",
     "OutOfTime",

@@ -16,6 +16,7 @@ from einsum_plans._backend import (
     Order,
     OutOfTime,
     Watch,
+    caching,
     display,
     plain_stops,
 )
@@ -155,7 +156,7 @@ def plan(
     jit: Jit = "auto",
     device: DeviceOption = None,
     executor: Executor | None = None,
-    cache: Path | None = None,
+    cache: Path | bool | None = None,
     seed: int = 0,
     progress: bool | None = None,
     gap: float | None = None,
@@ -168,7 +169,7 @@ def plan(
     """
     options = check_options(locals())
     settled(problem, None, options.hint)
-    with engine_errors(), Progress(options.progress) as report:
+    with engine_errors(), caching(options.cache), Progress(options.progress) as report:
         watch = Watch(options.time_limit, report)
         watch.may_absorb_interrupt = True
         with contextlib.suppress(OutOfTime), plain_stops():

@@ -20,11 +20,11 @@ from einsum_plans._backend import (
     Order,
     Watch,
     argmin,
+    caching,
     check_time,
     proven,
     reason_for,
     stop_if_late,
-    use_cache,
     with_less_memory,
 )
 from jadcop._algorithms import check_options, traits_of
@@ -88,7 +88,7 @@ def solve(
     jit: Jit = "auto",
     device: DeviceOption = None,
     executor: Executor | None = None,
-    cache: Path | None = None,
+    cache: Path | bool | None = None,
     seed: int = 0,
     progress: bool | None = None,
     gap: float | None = None,
@@ -121,7 +121,7 @@ def solve(
         jit: "auto" compiles what repays it, True everything, and False nothing.
         device: A JAX device, a name such as "gpu:1", or a list of those.
         executor: A `concurrent.futures.Executor` or a Dask client, to spread the work over.
-        cache: A private folder in which compiled programs are kept between runs.
+        cache: False to keep no compiled programs on disk, or a private folder for them.
         seed: Seeds the search for an order or a tree, and the order of delivery.
         progress: True or False forces the progress bar on or off.
         gap: A central search stops once `Result.gap` is at most this, such as 0.01.
@@ -135,9 +135,8 @@ def solve(
 def solve_with(problem: Problem, options: Options) -> Result:
     task = settled(problem, options.fix, options.hint)
     options = dataclasses.replace(options.leaving_time_to_solve(), fix=None, hint=None)
-    with engine_errors(), Progress(options.progress) as progress:
+    with engine_errors(), caching(options.cache), Progress(options.progress) as progress:
         watch = Watch(options.time_limit, progress)
-        use_cache(options.cache)
         family = traits_of(options.algorithm).family
         if family == "central":
             result = solve_centrally(task, options, watch)

@@ -151,12 +151,12 @@ class SerialArrays(XlaArrays):
     def put_columns(
         self, array: Array, places: Array, source: Array, columns: Array, count: Array
     ) -> Array:
+        # One transposition of all the columns is quicker than reading half of them with a stride.
+        rows = self.apart(lambda array: jnp.moveaxis(array, -1, 0), source)
+
         def put(at: Array, array: Array) -> Array:
             place, column = (self.row(index, at) for index in (places, columns))
-            row = lax.dynamic_index_in_dim(
-                source, column, source.ndim - 1, False, allow_negative_indices=False
-            )
-            return self.put_window(array, row[None], place)
+            return self.put_window(array, self.window(rows, column, 1), place)
 
         return self.repeat(count, put, array)
 

@@ -20,7 +20,7 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from einsum_plans._errors import PlanError, warn
-from einsum_plans._running.cache import active_cache, private_folder
+from einsum_plans._running.cache import active_cache, private_folder, use_cache
 
 _MOST_BYTES = 512 << 20
 # A file takes at least a block of the disk, so empty ones count too.
@@ -37,9 +37,11 @@ _wanted: set[str] = set()
 
 
 @contextlib.contextmanager
-def turned_off(condition: bool = True) -> Iterator[None]:
-    """In this block, and in the threads that it starts, nothing is read or written."""
-    token = is_off.set(condition or is_off.get())
+def caching(option: str | os.PathLike | bool | None) -> Iterator[None]:
+    """The option `cache`. False holds for this block and its threads, and a folder from now on."""
+    if not isinstance(option, bool):
+        use_cache(option)
+    token = is_off.set(option is False or is_off.get())
     try:
         yield
     finally:
@@ -64,13 +66,14 @@ def read(name: str) -> bytes | None:
         data = path.read_bytes()
     except OSError:
         return None
+    is_whole = _digest(data[_DIGEST_BYTES:]) == data[:_DIGEST_BYTES]
     with contextlib.suppress(OSError):
-        if _digest(data[_DIGEST_BYTES:]) != data[:_DIGEST_BYTES]:
-            path.unlink()
-        else:
+        if is_whole:
             # The time of the last use decides what is dropped first.
             os.utime(path)
-    return data[_DIGEST_BYTES:] if _digest(data[_DIGEST_BYTES:]) == data[:_DIGEST_BYTES] else None
+        else:
+            path.unlink()
+    return data[_DIGEST_BYTES:] if is_whole else None
 
 
 def write(name: str, data: bytes) -> None:

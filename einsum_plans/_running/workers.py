@@ -13,7 +13,7 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent import futures
 from contextvars import ContextVar, copy_context
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, Literal, NamedTuple, TypeVar, cast
 
 from einsum_plans._errors import PlanError, WorkerError, warn
 from einsum_plans._plans.dispatch import Jit
@@ -21,6 +21,7 @@ from einsum_plans._running.cache import active_cache, use_cache
 from einsum_plans._running.cluster import Cluster, DaskClient, cancellation
 from einsum_plans._running.control_groups import usable_cores
 from einsum_plans._running.free_memory import default_limit
+from einsum_plans._running.store import is_off
 from einsum_plans._stops import Abandoned, is_abandoned, plain_stops
 from einsum_plans._watch import Watch
 
@@ -123,7 +124,7 @@ class _Run(Generic[Task, Answer]):
         self, workers: Workers, function: Callable[[Shared, Task], Answer], shared: Shared
     ):
         self._workers, self._function, self._shared = workers, function, shared
-        self._token, self._cache = os.urandom(16).hex(), active_cache()
+        self._token, self._cache = os.urandom(16).hex(), False if is_off.get() else active_cache()
         self._parcels_due, self._has_warned = workers.count, False
         self.pending: dict[futures.Future, Task] = {}
 
@@ -200,11 +201,11 @@ def _in_worker(
     token: str,
     parcel: tuple,
     task: Task,
-    cache: str | None,
+    cache: str | Literal[False] | None,
 ) -> _Reply:
     lacks_jax = _inherited_jax(os.getpid())
     if not lacks_jax:
-        use_cache(cache)
+        use_cache(cache or None)
     if parcel and parcel[0] is not None:
         _held.setdefault(token, parcel)
         for old in list(_held)[:-_MOST_HELD]:
@@ -215,6 +216,7 @@ def _in_worker(
 
     def work() -> _Reply:
         is_worker.set(True)
+        is_off.set(cache is False)
         is_abandoned.set(cancellation() or _stop_file(token).exists)
         with contextlib.suppress(Abandoned), plain_stops():
             return _Reply(function(parcel[0], task), lacks_jax=lacks_jax)

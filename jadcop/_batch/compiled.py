@@ -17,11 +17,11 @@ from einsum_plans._backend import (
     StackedSolver,
     Structure,
     Watch,
+    caching,
     check_time_limit,
     prefers_search,
     runner_for,
     search_seconds,
-    use_cache,
 )
 from jadcop._algorithms import check_options, has_steps_to_share
 from jadcop._blueprint import Blueprint, blueprint_of_task, objective_for
@@ -71,7 +71,11 @@ class CompiledSolver:
 
         `time_limit` is for the whole call, in place of the one that `compile` was given.
         """
-        with engine_errors(), Progress(self._options.progress) as progress:
+        with (
+            engine_errors(),
+            caching(self._options.cache),
+            Progress(self._options.progress) as progress,
+        ):
             check_time_limit(time_limit)
             watch = Watch(self._options.time_limit if time_limit is None else time_limit, progress)
             costs, values, bounds, proven = self._solver(self._cut(tables), watch)
@@ -121,7 +125,7 @@ def compile(
     jit: Jit = "auto",
     device: DeviceOption = None,
     executor: Executor | None = None,
-    cache: Path | None = None,
+    cache: Path | bool | None = None,
     seed: int = 0,
     progress: bool | None = None,
 ) -> CompiledSolver:
@@ -138,8 +142,7 @@ def compile(
         raise InputError("a compiled solver cannot simulate agents; use solve_batch")
     task, hardware = settled(problem, fix, checked.hint), checked.hardware
     task = replace(task, given=problem.copy())
-    with engine_errors(), Progress(checked.progress) as report:
-        use_cache(checked.cache)
+    with engine_errors(), caching(checked.cache), Progress(checked.progress) as report:
         objective, watch = objective_for(task.problem), Watch(None, report)
         structure, watch.may_absorb_interrupt = Structure.of(objective), True
         may_search = checked.algorithm in ("auto", _SEARCH)

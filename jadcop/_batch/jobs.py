@@ -15,6 +15,7 @@ from einsum_plans._backend import (
     BatchRunner,
     OutOfTime,
     Watch,
+    caching,
     cost_model,
     prefers_search,
     runner_for,
@@ -67,6 +68,10 @@ class Job:
     searched: bool = False
 
     def run(self) -> list[Outcome]:
+        with caching(self.options.cache):
+            return self._outcomes()
+
+    def _outcomes(self) -> list[Outcome]:
         # Alone, each problem gets its own limit, its own plan, and its own error.
         with contextlib.suppress(JadcopError, OutOfTime), engine_errors():
             if self.runner is not None:

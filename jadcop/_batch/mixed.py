@@ -60,7 +60,7 @@ def solve_batch(
     jit: Jit = "auto",
     device: DeviceOption = None,
     executor: Executor | None = None,
-    cache: Path | None = None,
+    cache: Path | bool | None = None,
     seed: int | Sequence[int] = 0,
     progress: bool | None = None,
     gap: float | None = None,
@@ -119,7 +119,8 @@ def check_batch_options(keywords: Keywords) -> Options:
     with engine_errors():
         if options.algorithm in METHODS:
             check_method(options.algorithm)
-        use_cache(options.cache)
+        if not isinstance(options.cache, bool):
+            use_cache(options.cache)
     return options
 
 
@@ -127,7 +128,10 @@ def outcomes(
     rounds: Iterable[Sequence[Entry]], options: Options, watch: Watch
 ) -> Iterator[tuple[Hashable, Outcome]]:
     """Each entry's key with its result or error, as they come. Groups form within a round."""
-    own, hardware = replace(options, cache=None, progress=False), options.hardware
+    own, hardware = (
+        replace(options, cache=options.cache is not False, progress=False),
+        options.hardware,
+    )
     finished: Generator[tuple[Job, list[Outcome]]]
     if hardware.executor is None:
         jobs = (job for entries in rounds for job in split_into_jobs(entries, own, 1))

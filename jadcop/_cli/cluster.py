@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Iterable, Iterator
 from typing import Annotated
 
-from einsum_plans._backend import Executor, use_cache
+from einsum_plans._backend import Executor, caching
 from jadcop._cli.commands import Given, flag_in
 from jadcop._cli.dask import joined_cluster, local_cluster
 from jadcop._errors import InputError, engine_errors
@@ -25,6 +25,7 @@ def cluster_flags(
     cache: Annotated[
         str | None, _cluster("FOLDER", "Keep compiled programs in this private folder.")
     ] = None,
+    no_cache: Annotated[bool, _cluster(None, "Keep no compiled programs.", "--no-cache")] = False,
 ) -> Given:
     """Keywords for `executor_for`."""
     if workers is not None:
@@ -34,7 +35,9 @@ def cluster_flags(
     for flag, text in (("--scheduler", scheduler), ("--cache", cache)):
         if text == "":
             raise InputError(f"{flag} cannot be empty")
-    return {"workers": workers, "scheduler": scheduler, "cache": cache}
+    if no_cache and cache is not None:
+        raise InputError("pass --cache or --no-cache, not both")
+    return {"workers": workers, "scheduler": scheduler, "cache": False if no_cache else cache}
 
 
 Cluster = Annotated[Given, cluster_flags]
@@ -42,18 +45,19 @@ Cluster = Annotated[Given, cluster_flags]
 
 @contextlib.contextmanager
 def executor_for(
-    workers: int | None, scheduler: str | None, cache: str | None, devices: Iterable[str | None]
+    workers: int | None,
+    scheduler: str | None,
+    cache: str | bool | None,
+    devices: Iterable[str | None],
 ) -> Iterator[Executor | None]:
-    """Turn the cache on, and yield the `executor` option, which is None without a cluster."""
-    with engine_errors():
-        use_cache(cache)
-    if workers is not None:
-        with local_cluster(
-            workers, a_gpu_each=not any(":" in (own or "") for own in devices)
-        ) as client:
-            yield client
-    elif scheduler is not None:
-        with joined_cluster(scheduler) as client:
-            yield client
-    else:
-        yield None
+    """Apply `cache`, and yield the `executor` option, which is None without a cluster."""
+    with contextlib.ExitStack() as stack:
+        with engine_errors():
+            stack.enter_context(caching(cache))
+        if workers is not None:
+            a_gpu_each = not any(":" in (device or "") for device in devices)
+            yield stack.enter_context(local_cluster(workers, a_gpu_each=a_gpu_each))
+        elif scheduler is not None:
+            yield stack.enter_context(joined_cluster(scheduler))
+        else:
+            yield None

@@ -95,6 +95,7 @@ def plan(
     out: Annotated[
         Path | None, Flag("FILE", "Save the order: .td, .order or .json.", ("--out", "-o"))
     ] = None,
+    no_cache: Annotated[bool, Flag(None, "Keep no compiled programs.", ("--no-cache",))] = False,
 ) -> None:
     """Say what a solve will cost, without solving."""
     if out is not None:
@@ -110,7 +111,7 @@ def plan(
         plot = None
     kind = _checked_picture(plot, picture, ("tree", "steps", "agents", "graph"), options)
     problem = jadcop.load(files, **reading, evidence=fixing["evidence"])
-    planned = jadcop.plan(problem, **options, progress=progress)
+    planned = jadcop.plan(problem, **options, progress=progress, cache=not no_cache)
     if out is not None:
         jadcop.save(planned, out)
     if as_json:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import jax
 
-from einsum_plans._backend import forget_compiled
+from einsum_plans._backend import caching, forget_compiled
 
 
 class Compiling:
@@ -40,6 +40,7 @@ def cold_start() -> Iterator[Compiling]:
     compiling = Compiling()
     jax.monitoring.register_event_time_span_listener(compiling)
     try:
-        yield compiling
+        with caching(False):
+            yield compiling
     finally:
         jax.monitoring.unregister_event_time_span_listener(compiling)

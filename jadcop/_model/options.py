@@ -61,7 +61,7 @@ class Options:
     simulate: bool = False
     trace: bool | Path = False
     hardware: Hardware = field(default_factory=Hardware)
-    cache: Path | None = None
+    cache: Path | bool | None = None
     seed: int = 0
     rounds: int = 200
     progress: bool | None = None
@@ -123,10 +123,9 @@ def options_from(keywords: Keywords) -> Options:
         check_monitoring(values.get("gap"), values.get("on_progress"))
         placing = (values.pop(name, None) for name in ("device", "memory_limit", "executor"))
         values["hardware"] = checked_hardware(values.pop("jit", "auto"), *placing)
-    if "cache" in values and not (
-        isinstance(values["cache"], str | os.PathLike) and values["cache"]
-    ):
-        raise InputError(f"cache must be the path of a folder, not {values['cache']!r}")
+    cache = values.get("cache", True)
+    if not isinstance(cache, bool) and not (isinstance(cache, str | os.PathLike) and cache):
+        raise InputError(f"cache must be the path of a folder, or False, not {cache!r}")
     if isinstance(values.get("hint"), Result):
         values["hint"] = values["hint"].assignment or {}
     for name in ("fix", "hint"):

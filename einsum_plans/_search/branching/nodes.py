@@ -29,6 +29,9 @@ from einsum_plans._tables.numbers import Array
 
 # Two passes leave 40% more nodes, and five take longer than the quarter that they save.
 PASSES = 3
+# Scoring the nodes' favourite values takes up to a quarter of a step. It must be done where a node
+# is a leaf, and is otherwise done in one of so many steps.
+_SCORED_STEPS = 4
 _ENDLESS = 1e30
 
 
@@ -126,14 +129,17 @@ def search(arrays: Arrays, static: Static, problem: Problem, pool: Pool, limits:
         return (steps > 0) & (tally.size > 0) & has_room & ~tally.has_overflowed
 
     def turn(state: tuple[Array, Pool]) -> tuple[Array, Pool]:
-        return state[0] - 1, _step(arrays, static, problem, state[1], limits)
+        looks_ahead = state[0] % _SCORED_STEPS == 1
+        return state[0] - 1, _step(arrays, static, problem, state[1], limits, looks_ahead)
 
     failures = arrays.xp.zeros_like(pool.tally.failures)
     pool = pool._replace(tally=pool.tally._replace(evaluated=np.float32(0), failures=failures))
     return arrays.repeat_while(goes_on, turn, (limits.steps, pool))[1]
 
 
-def _step(arrays: Arrays, static: Static, problem: Problem, pool: Pool, limits: Limits) -> Pool:
+def _step(
+    arrays: Arrays, static: Static, problem: Problem, pool: Pool, limits: Limits, looks_ahead: Array
+) -> Pool:
     xp, top, tally = arrays.xp, static.top, pool.tally
 
     free = len(pool.nodes.bounds) - static.reserve - tally.size
@@ -147,9 +153,14 @@ def _step(arrays: Arrays, static: Static, problem: Problem, pool: Pool, limits: 
     )
     beliefs, bounds = tightened(arrays, tables, PASSES, variables, (beliefs, bounds), most)
     by_variable = beliefs.values.reshape(*pool.nodes.live.shape[1:], -1)
-    tally = _with_best(arrays, static, problem, tally, by_variable)
     live = by_variable < top
     splits, can_split = choose_splits(arrays, problem.neighbours, limits.boosts, live)
+    is_scored = looks_ahead | (~can_split & (bounds <= most)).any()
+    tally = arrays.repeat(
+        is_scored.astype(np.int32),
+        lambda _, tally: _with_best(arrays, static, problem, tally, by_variable),
+        tally,
+    )
     is_open = can_split & (bounds <= _most(arrays, tally.found, limits, top))
     evaluated = tally.evaluated + 2 * tally.weight * taken.astype(np.float32)
     failures = tally.failures + (is_split & ~is_open).sum(axis=1, dtype=np.int32)

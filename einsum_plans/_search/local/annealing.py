@@ -30,6 +30,7 @@ from einsum_plans._search.layout import Layout
 from einsum_plans._search.local.blocks import Blocks, in_blocks
 from einsum_plans._search.local.draws import Draws
 from einsum_plans._search.method import Forecast, Method, Search, Turn
+from einsum_plans._search.size_classes import class_below, padded, size_class, value_class
 from einsum_plans._tables.numbers import Array
 from einsum_plans._watch import Watch
 
@@ -50,11 +51,12 @@ _LARGEST_ENTRY = 1e5
 
 
 class _Landscape(NamedTuple):
-    """`entries` is (entry + 1,), and `noise` is (draw,)."""
+    """`entries` is (entry + 1,), and `noise` is (draw,). The first `count` blocks are real."""
 
     entries: Array
     blocks: Blocks
     noise: Array
+    count: Array
 
 
 class _Cooling(NamedTuple):
@@ -87,24 +89,27 @@ class _Replicas:
 
     def move_to(self, device: Device | None, rates: DeviceRates) -> None:
         """This ends the present run."""
-        count, ends = self._blocks.seats.shape
+        blocks, entries, values = self._blocks, self._entries, self._values
+        (count, ends), self._rows = blocks.seats.shape, len(self.costs.flat.sizes)
         each = HOST.annealing_entry * ends * self._values
         if device is None:
             self._count = max(1, min(int(HOST.block / each), rates.replicas))
             self.pass_seconds = count * (HOST.block + self._count * each)
         else:
             each *= count * rates.annealing_share
-            self._count = max(1, min(int(_PASS_SECONDS / each), rates.replicas))
+            self._count = class_below(max(1, min(int(_PASS_SECONDS / each), rates.replicas)), 1)
             self.pass_seconds = count * max(rates.loop_step, _KERNELS * rates.launch)
             self.pass_seconds += self._count * each
-        draws = self._blocks.sizes.shape[1] * self._values * self._count + _NOISE_PLACES
+            blocks, entries = blocks.in_size_class(), padded(entries, [size_class(len(entries), 4)])
+            values, self._rows = value_class(values), size_class(self._rows, 1)
+        draws = blocks.sizes.shape[1] * values * self._count + _NOISE_PLACES
         noise = -np.log(-np.log(self._random.uniforms(draws))).astype(np.float32)
         self.start(np.zeros(len(self.costs.flat.sizes)), 0)
         landscape, examples = (
-            _Landscape(self._entries, self._blocks, noise),
+            _Landscape(entries, blocks, noise, np.int32(count)),
             (self._index, self._cooling(0)),
         )
-        self.run = Loop(_passes, (self._values,), landscape, examples, device)
+        self.run = Loop(_passes, (values,), landscape, examples, device)
 
     def find_temperatures(self, index: np.ndarray) -> None:
         """From a local optimum."""
@@ -122,7 +127,9 @@ class _Replicas:
         )
 
     def start(self, index: np.ndarray, length: int) -> None:
-        self._index = index.astype(np.int32)[:, None].repeat(self._count, axis=1)
+        self._index = padded(index.astype(np.int32), [self._rows])[:, None].repeat(
+            self._count, axis=1
+        )
         self._length, self._done, self._seed = length, 0, self._random.randrange(1 << 20)
         self._scales = math.log(_MILDEST) * self._random.uniforms(self._count)
 
@@ -133,7 +140,9 @@ class _Replicas:
         self._index, self._done = self.run.get(self.run(self._index, self._cooling(stop))), stop
         if stop < self._length + _QUENCHING_PASSES:
             return None
-        return min(self._index.T.astype(np.intp), key=self.costs.total)
+        return min(
+            self._index[: len(self.costs.flat.sizes)].T.astype(np.intp), key=self.costs.total
+        )
 
     def _cooling(self, stop: int) -> _Cooling:
         first, stop, length, seed = np.array([self._done, stop, self._length, self._seed], np.int32)
@@ -231,7 +240,7 @@ def _passes(
     arrays: Arrays, values: int, landscape: _Landscape, index: Array, cooling: _Cooling
 ) -> Array:
     """`index` is (variable, replica)."""
-    xp, count = arrays.xp, len(landscape.blocks.variables)
+    xp, count = arrays.xp, landscape.count
 
     def step(number: Array, index: Array) -> Array:
         turn = cooling.first + number // count

@@ -8,6 +8,7 @@ import numpy as np
 
 from einsum_plans._search.layout import Layout
 from einsum_plans._search.local.draws import Draws
+from einsum_plans._search.size_classes import padded, size_class
 from einsum_plans._tables.flat import Flat, differs, runs, starts_of
 from einsum_plans._tables.numbers import Array
 from einsum_plans._watch import Watch
@@ -32,6 +33,21 @@ class Blocks(NamedTuple):
     steps: Array
     others: Array
     strides: Array
+
+    def in_size_class(self) -> Blocks:
+        """With more blocks, seats and ends. Each new one is like the last, which is padding."""
+        (count, seats), ends = self.variables.shape, self.seats.shape[1]
+        lengths = [size_class(seats, 4)] * 3 + [size_class(ends, 4)] * 5
+        return Blocks(
+            *(
+                padded(
+                    array,
+                    (size_class(count, 1), length),
+                    array[:1, -1].flat[0] if array.size else 0,
+                )
+                for array, length in zip(self, lengths, strict=True)
+            )
+        )
 
 
 def in_blocks(flat: Flat, layout: Layout, random: Draws, watch: Watch) -> Blocks:

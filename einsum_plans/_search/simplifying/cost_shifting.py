@@ -17,13 +17,20 @@ from typing import NamedTuple
 import numpy as np
 
 from einsum_plans._kernels.arrays import Arrays
-from einsum_plans._plans.cost_model import HOST, SPAN_SECONDS
+from einsum_plans._plans.cost_model import HOST, SPAN_SECONDS, rates_for
 from einsum_plans._running.devices import Device
 from einsum_plans._running.loops import Loop
 from einsum_plans._running.pacing import SAFE_SECONDS, Pace
 from einsum_plans._search.costs import Costs
 from einsum_plans._search.layout import Layout, Prices, Stack
 from einsum_plans._search.mplp import Beliefs, largest_group, number_type, pass_messages, stacked
+from einsum_plans._search.size_classes import (
+    padded,
+    padded_stack,
+    size_class,
+    table_class,
+    variable_class,
+)
 from einsum_plans._tables.flat import Flat, joined
 from einsum_plans._tables.numbers import Array
 from einsum_plans._watch import Watch
@@ -72,13 +79,41 @@ def shift_costs(
     problem = _Problem(layout.stacks, given.tables, layout.starts, variable_of, slack)
     state = _State(given.beliefs(), np.zeros(1, dtype), np.int32(0), np.False_)
     static = (top, largest_group(layout.stacks))
+    if device is not None:
+        problem, state = _in_size_class(problem, state)
+        static = (top, 1 if rates_for(device.platform).is_serial else size_class(static[1], 1))
     run, pace = Loop(_passes, static, problem, (state, np.int32(0)), device), Pace(SAFE_SECONDS)
     # Passes that the time limit cut short would all be lost.
     while state.passes < passes and not state.is_stuck and watch.remaining > 4 * each:
         watch.tick()
         with pace.span(min(int(SPAN_SECONDS / 4 / each), passes - int(state.passes))) as span:
             state = run.get(run(state, np.int32(state.passes + span)))
-    return _shifted(costs, layout, given.tables, state.beliefs, top), int(state.passes)
+    pairs = zip(state.beliefs.messages, given.tables, strict=True)
+    beliefs = Beliefs(state.beliefs.values, tuple(sent[: len(tables)] for sent, tables in pairs))
+    return _shifted(costs, layout, given.tables, beliefs, top), int(state.passes)
+
+
+def _in_size_class(problem: _Problem, state: _State) -> tuple[_Problem, _State]:
+    """Spare variables have values that cost nothing. The last of them has all the spare places."""
+    real, places = len(problem.starts), len(problem.variable_of)
+    spare = np.arange(variable_class(real + 1) - real)
+    all_places = size_class(places + len(spare))
+    counts = [table_class(len(tables)) for tables in problem.tables]
+
+    def with_spare_tables(stacks: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(padded(stack, [count]) for stack, count in zip(stacks, counts, strict=True))
+
+    problem = problem._replace(
+        stacks=tuple(map(padded_stack, problem.stacks, counts)),
+        tables=with_spare_tables(problem.tables),
+        starts=np.append(problem.starts, places + spare),
+        variable_of=padded(
+            np.append(problem.variable_of, real + spare), [all_places], real + spare[-1]
+        ),
+    )
+    values, messages = state.beliefs
+    beliefs = Beliefs(padded(values, [all_places]), with_spare_tables(messages))
+    return problem, state._replace(beliefs=beliefs)
 
 
 def _shifted(
