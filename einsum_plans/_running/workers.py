@@ -124,7 +124,8 @@ class _Run(Generic[Task, Answer]):
         self, workers: Workers, function: Callable[[Shared, Task], Answer], shared: Shared
     ):
         self._workers, self._function, self._shared = workers, function, shared
-        self._token, self._cache = os.urandom(16).hex(), False if is_off.get() else active_cache()
+        self._token = os.urandom(16).hex()
+        self._cache: str | Literal[False] | None = False if is_off.get() else active_cache()
         self._parcels_due, self._has_warned = workers.count, False
         self.pending: dict[futures.Future, Task] = {}
 

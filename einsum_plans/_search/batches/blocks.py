@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from einsum_plans._plans.cost_model import HOST, DeviceRates, HostRates
+from einsum_plans._plans.cost_model import HOST, DeviceRates, HostRates, rates_for
 from einsum_plans._running.devices import Device
 from einsum_plans._running.loops import Loop
 from einsum_plans._running.pacing import Pace
@@ -17,6 +17,7 @@ from einsum_plans._search.batches.encoding import Block, Outcome
 from einsum_plans._search.batches.frame import Frame
 from einsum_plans._search.batches.lanes import RING, Static
 from einsum_plans._search.batches.sharing import empty_pool, search_members
+from einsum_plans._search.size_classes import padded_stack, size_class
 
 # Passes a step and steps a round. NumPy pays most for idle lanes, and XLA for what is not a pass.
 _IN_NUMPY, _COMPILED = (2, 2), (5, 3)
@@ -85,10 +86,16 @@ def searched(
     lanes = min(room.lanes, max(2 * block.count, _FEWEST_LANES)) if device is None else room.lanes
     pool = empty_pool(members, lanes, len(frame.sizes))
     pool = pool._replace(progress=pool.progress._replace(upper=upper))
-    static = Static(block.top, frame.group_size, *(_IN_NUMPY if device is None else _COMPILED))
+    static, graph = Static(block.top, frame.group_size, *_IN_NUMPY), frame.graph
+    if device is not None:
+        # Graphs with equally many tables share a program, however those fall into groups.
+        is_serial = rates_for(device.platform).is_serial
+        static = Static(block.top, 1 if is_serial else size_class(frame.group_size, 1), *_COMPILED)
+        stacks = (padded_stack(stack, len(stack.firsts)) for stack in graph.stacks)
+        graph = graph._replace(stacks=tuple(stacks))
     start = time.monotonic()
     with _compiling:
-        run = Loop(search_members, (static,), frame.graph, (pool, members, np.int32(0)), device)
+        run = Loop(search_members, (static,), graph, (pool, members, np.int32(0)), device)
     compiling, deadline = time.monotonic() - start, time.monotonic() + allowance.clock
     (pool, members), pace, nodes, busy = run.put((pool, members)), Pace(), 0, 0.0
     while True:

@@ -47,7 +47,7 @@ class Frame:
 
     def places(self, scope: Numbered, shape: tuple[int, ...]) -> np.ndarray:
         """Where in a row each entry of a table goes. A constant is added to the first variable."""
-        if (scope, shape) not in self._places:
+        if (known := self._places.get((scope, shape))) is None:
             kept = self._sorted(scope)
             table = self._numbers[kept or (0,)]
             index = np.indices(shape, sparse=True)
@@ -56,8 +56,8 @@ class Frame:
                 self._padded[table],
             )
             found = np.broadcast_to(own, shape) if kept else own
-            self._places[scope, shape] = self.starts[table] + found.ravel()
-        return self._places[scope, shape]
+            known = self._places[scope, shape] = self.starts[table] + found.ravel()
+        return known
 
     @functools.cached_property
     def blank(self) -> np.ndarray:

@@ -7,6 +7,7 @@ block that overruns is stopped. So a batch is never much slower than a loop.
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
 import time
@@ -16,8 +17,10 @@ from concurrent import futures
 
 import numpy as np
 
-from einsum_plans._plans.cost_model import HOST, SPAN_SECONDS, rates_for
+from einsum_plans._jax_internals import is_imported
+from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS, rates_for
 from einsum_plans._plans.dispatch import as_float, repays_compiling
+from einsum_plans._running import store
 from einsum_plans._running.devices import Device, devices_to_shard
 from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.threads import Threads
@@ -121,6 +124,9 @@ class Race:
                 watch.count(proven)
         finally:
             threads.close()
+        is_slow = quiet.elapsed > SCHEDULE.missing_seconds
+        if is_slow and self._hardware.jit and self._key not in _compiled:
+            store.want(self._name)
         yield from self.first_incumbents(source, np.flatnonzero(unseen))
 
     def first_incumbents(self, source: Source, members: np.ndarray) -> Iterator[Outcome]:
@@ -156,8 +162,10 @@ class Race:
             return False
         if self._is_reused or hardware.keeps_on_device or self._key in _compiled:
             return True
-        rates, in_numpy = hardware.rates, self._together_seconds.get(False)
-        compiling = HOST.jax_start + rates.compile_lanes + compile_seconds(frame.shapes, rates)
+        in_numpy = self._together_seconds.get(False)
+        compiling = self._compiling(members * alone)
+        if compiling < SCHEDULE.at_hand_seconds < members * alone:
+            return True
         if in_numpy is not None and in_numpy < alone:
             return repays_compiling(hardware.jit, members * in_numpy, _COMPILED_SHARE, compiling)
         is_worth_trying = in_numpy is None and not _QUICK_SOLVE_SECONDS < alone < math.inf
@@ -165,9 +173,27 @@ class Race:
             hardware.jit, 0 if is_worth_trying else _BET * members * alone, 0, compiling
         )
 
+    def _compiling(self, seconds_alone: float) -> float:
+        """The time to get the program; or this batch's share of it, if an earlier one missed it."""
+        rates, starting = self._hardware.rates, 0 if is_imported() else HOST.jax_start
+        compiling = starting + rates.compile_lanes + compile_seconds(self._frame.shapes, rates)
+        # A named algorithm must not depend on what is ready, and a quick batch does not look.
+        if self._lanes_only or seconds_alone < SCHEDULE.at_hand_seconds:
+            return compiling
+        if store.has(self._name):
+            shared = store.has_wanted_any()
+            return starting / (SCHEDULE.expected_uses if shared else 1) + rates.load_program
+        return compiling / SCHEDULE.expected_uses if store.is_wanted(self._name) else compiling
+
     @property
     def _key(self) -> tuple:
         return self._frame.sizes, self._frame.shapes
+
+    @functools.cached_property
+    def _name(self) -> str:
+        """Of an empty entry that says that lanes were compiled for this frame, in some type."""
+        device = self._hardware.chosen
+        return store.name_of(f"lanes {self._key} {device.platform if device else 'cpu'}")
 
     def _places(self, is_compiled: bool) -> tuple[Sequence[Device | None], Room | None]:
         """Where each of the blocks that run at once runs, and the room that it has."""
@@ -221,7 +247,9 @@ class Race:
                 watch.tick()
         finally:
             stop.set()
-        _compiled.update([self._key] * (places[0] is not None))
+        if places[0] is not None and self._key not in _compiled:
+            _compiled.add(self._key)
+            store.write(self._name, b"")
         return [own.result() for own in running]
 
     def _block(self, source: Source, members: np.ndarray) -> Block:

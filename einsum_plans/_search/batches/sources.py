@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
@@ -10,6 +11,7 @@ import numpy as np
 
 from einsum_plans._running.batches.structure import Structure
 from einsum_plans._search.batches.frame import Frame, Numbered
+from einsum_plans._search.size_classes import value_class
 
 
 class Rows(NamedTuple):
@@ -70,7 +72,20 @@ class Problems:
         sizes = np.ones(max(1, *(len(own.sizes) for own in self._members)), np.intp)
         for own in {tuple(own.sizes) for own in self._members}:
             sizes[: len(own)] = np.maximum(sizes[: len(own)], own)
-        return Frame(sizes.tolist(), {scope for own in self._members for scope in own.scopes})
+        scopes = {scope for member in self._members for scope in member.scopes}
+        count, arity = len(sizes), max([1, *map(len, scopes)])
+        widest = {frozenset(scope) for scope in scopes if len(scope) == arity}
+        is_dense = 2 * len(widest) > math.comb(count, arity) and 2 * sizes.min() > sizes.max()
+        if arity < 2 or not is_dense or self._have_one_graph():
+            return Frame(sizes.tolist(), scopes)
+        # Different graphs together have most scopes anyway. With all of them, and rounded sizes,
+        # the next such batch has the same frame, and so the same compiled program.
+        count += count % 2
+        scopes.update(itertools.combinations(range(count), arity))
+        return Frame([value_class(int(sizes.max()))] * count, scopes)
+
+    def _have_one_graph(self) -> bool:
+        return all(member.scopes == self._members[0].scopes for member in self._members)
 
     def rows(self, frame: Frame, members: np.ndarray) -> Rows:
         listed = [self._members[at] for at in members.tolist()]
@@ -78,13 +93,13 @@ class Problems:
         sizes = np.ones((len(listed), len(frame.sizes)), np.intp)
         for at, own in enumerate(listed):
             sizes[at, : len(own.sizes)] = own.sizes
-            places = [frame.places(s, t.shape) for s, t in zip(own.scopes, own.tables, strict=True)]
-            tables = [
-                t if t.size == p.size else t.repeat(p.size)
-                for t, p in zip(own.tables, places, strict=True)
-            ]
+            places = list(map(frame.places, own.scopes, [table.shape for table in own.tables]))
+            where, tables = np.concatenate([[0], *places]), own.tables
+            if sum(table.size for table in tables) + 1 < len(where):
+                # A constant goes to every value of a variable.
+                tables = [t.repeat(p.size // t.size) for t, p in zip(tables, places, strict=True)]
             given = _minimised(np.concatenate([[0], *tables], axis=None), own.maximise)
-            np.add.at(entries[at], np.concatenate([[0], *places]), given)
+            np.add.at(entries[at], where, given)
             least[at] = given.min()
         is_padding = (np.arange(frame.width) >= sizes[:, :, None]).reshape(len(listed), -1)
         entries[:, : is_padding.shape[1]][is_padding] = math.inf
