@@ -49,9 +49,12 @@ def solved(
 ) -> tuple[float, dict[str, Any]]:
     command = [sys.executable, "-m", module, "solve", str(path), "--json"]
     command += ["--time-limit", str(LIMIT), *(["--device", device] if device else [])]
+    uncached = {**os.environ, "JADCOP_CACHE": "off"}
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     pinned = ["taskset", "--cpu-list", ",".join(map(str, allowed)), *command]
-    elapsed, done = timed(lambda: subprocess.run(pinned, capture_output=True, text=True))
+    elapsed, done = timed(
+        lambda: subprocess.run(pinned, capture_output=True, text=True, env=uncached)
+    )
     if not done.stdout:
         sys.exit(done.stderr)
     sampled = {} if module == "jadcop" else json.loads(done.stderr.splitlines()[-1])

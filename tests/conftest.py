@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from einsum_plans._running import store
+
 # No test, and no process that one starts, may touch the user's folder of compiled programs.
 os.environ["JADCOP_CACHE"] = "off"
 
@@ -56,6 +58,11 @@ def tune(monkeypatch):
             monkeypatch.setitem(vars(rates), name, value)
 
     return change
+
+
+@pytest.fixture(autouse=True)
+def _no_test_compiles_what_another_missed():
+    store.forget_wanted()
 
 
 @pytest.fixture(autouse=True)

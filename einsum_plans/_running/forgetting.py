@@ -6,9 +6,9 @@ from __future__ import annotations
 def forget_compiled() -> None:
     import jax
 
-    from einsum_plans._running import compiled, loops, store
+    from einsum_plans._running import compiled, readiness, store
 
     compiled.compiled_kernel.cache_clear()
-    loops.loaded.clear()
+    readiness.loaded.clear()
     store.forget_wanted()
     jax.clear_caches()

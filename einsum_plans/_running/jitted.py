@@ -14,8 +14,8 @@ from einsum_plans._jax_internals import compiled_for_cpu
 from einsum_plans._kernels.xla_arrays import arrays_for
 from einsum_plans._running.compiled import exactly_on
 from einsum_plans._running.devices import Device
-from einsum_plans._running.loops import Jitted, loaded
 from einsum_plans._running.programs import kept
+from einsum_plans._running.readiness import Jitted, filled, loaded
 from einsum_plans._tables.numbers import Array
 
 Tree = TypeVar("Tree")
@@ -27,9 +27,9 @@ _listing = threading.Lock()
 def traced(program: Jitted, device: Device) -> jax.stages.Traced:
     # JAX has renamed this sharding's constructor, but an array has one in every release.
     placed = put(cast(Array, np.zeros((), np.int8)), device).sharding
-    shapes = jax.tree.map(
-        lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=placed),
+    shapes = filled(
         program.shapes,
+        lambda array: jax.ShapeDtypeStruct(array.shape, array.dtype, sharding=placed),
     )
     jitted = jax.jit(
         functools.partial(program.function, arrays_for(program.platform), *program.static),
@@ -70,7 +70,7 @@ def compile_for(device: Device, program: Jitted) -> Callable[..., Array]:
 
 def _compiled(device: Device, jitted: Jitted) -> jax.stages.Compiled:
     with exactly_on(device):
-        lowered = jitted.traced(device).lower()
+        lowered = traced(jitted, device).lower()
         if device.platform != "cpu":
             return lowered.compile()
         return compiled_for_cpu(lowered, jitted.is_hurried)

@@ -6,6 +6,7 @@ import pytest
 import einsum_plans
 from einsum_plans import minimize
 from einsum_plans._plans.cost_model import HOST, SCHEDULE
+from einsum_plans._search.eliminating import Eliminating
 from einsum_plans._search.filtering.method import Filtering
 from tests.helpers.contractions import by_definition, grid, random_contraction, total_at
 from tests.helpers.oracle import KINDS
@@ -53,7 +54,8 @@ def test_a_search_is_exact_and_its_bound_holds_at_any_stop(method, seed, tune):
 
 
 def test_branching_can_finish_for_auto(monkeypatch):
-    monkeypatch.setattr(Filtering, "forecast", lambda _: None)
+    for method in (Filtering, Eliminating):
+        monkeypatch.setattr(method, "forecast", lambda _: None)
     problem = scopes, _, tables = tangle(0, "small", 14, (2, 3))
     found = minimize(scopes, tables, jit=False)
     assert_minimum(found, *problem)

@@ -9,7 +9,8 @@ import numpy as np
 
 from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._running.devices import Device
-from einsum_plans._running.loops import Jitted, Loop, Shaped
+from einsum_plans._running.loops import Loop
+from einsum_plans._running.readiness import Jitted, Shaped
 from einsum_plans._search.branching.footprint import Footprint, Room
 from einsum_plans._search.branching.nodes import Limits, Nodes, Pool, Problem, Tally, search
 from einsum_plans._search.branching.tree import Tree

@@ -14,7 +14,7 @@ from einsum_plans._errors import WorkerError, warn
 from einsum_plans._jax_internals import is_imported
 from einsum_plans._plans.cost_model import HOST, SCHEDULE, SPAN_SECONDS
 from einsum_plans._running.devices import device_in_use, resolve_devices
-from einsum_plans._running.loops import Readiness
+from einsum_plans._running.readiness import Readiness
 from einsum_plans._search.branching.footprint import Footprint
 from einsum_plans._search.branching.nodes import PASSES
 from einsum_plans._search.branching.parts import Parts
@@ -33,8 +33,9 @@ _ANNEALING_SECONDS = 0.01
 # The first dives often divide the size of a tree by thousands, through the totals that they find.
 # So with its program at hand, it bids for this long unless the tree has more nodes than that.
 _TRIAL_SECONDS, _HOPELESS_NODES = 0.25, 1e10
-# Laying out more tables, only to ask whether their program is ready, would take too long.
-_MOST_TABLES_LOOKED_AT = 5000
+# Before its first sample, it hopes for a quick proof only if the assignments number less than two
+# to this power, and the tables are so few. Larger grids and pedigrees were all better filtered.
+_HOPEFUL_BITS, _HOPEFUL_TABLES = 350, 5000
 # A named algorithm has this many dives on any machine, so that a seed gives one assignment.
 _NAMED_DIVES = 2
 # It starts again once the slack or the entries have shrunk to this share: in NumPy, and after it.
@@ -112,7 +113,9 @@ class Branching(Method):
         costs = self.incumbent.costs
         if costs.flat is not self._looked_at:
             self._looked_at, self._likely = costs.flat, None
-            if len(costs.flat) <= _MOST_TABLES_LOOKED_AT and (costs.flat.arities > 1).any():
+            bits = sum(map(math.log2, costs.sizes.values()))
+            is_hopeful = bits <= _HOPEFUL_BITS and len(costs.flat) <= _HOPEFUL_TABLES
+            if is_hopeful and (costs.flat.arities > 1).any():
                 memory = min(SCHEDULE.pool_bytes, self.hardware.memory)
                 self._likely = self._program_for(footprint_of(costs, layout_of(costs)), memory)
         return self._likely

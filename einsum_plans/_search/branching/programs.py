@@ -8,7 +8,7 @@ from einsum_plans._errors import PlanTooLargeError
 from einsum_plans._plans.cost_model import SCHEDULE, DeviceRates
 from einsum_plans._running import store
 from einsum_plans._running.devices import Device
-from einsum_plans._running.loops import Readiness
+from einsum_plans._running.readiness import Readiness
 from einsum_plans._search.branching.dives import program_for
 from einsum_plans._search.branching.footprint import Footprint, Room
 from einsum_plans._search.mplp import compile_seconds

@@ -57,7 +57,7 @@ def optimum(seed):
 
 
 def in_process(folder, seed=0):
-    return run_python(SOLVE, seed, JADCOP_CACHE=str(folder)).split()
+    return run_python(SOLVE, str(seed), JADCOP_CACHE=str(folder)).split()
 
 
 @pytest.mark.slow
@@ -101,7 +101,7 @@ def test_nothing_is_loaded_from_a_folder_that_others_can_write(folder):
     store.write("entry", b"code")
     assert store.read("entry") == b"code"
     folder.chmod(0o777)
-    with pytest.warns(jadcop.JadcopWarning, match="others can write"):
+    with pytest.warns(UserWarning, match="others can write"):
         assert store.read("entry") is None
 
 
@@ -134,8 +134,8 @@ def test_the_cache_can_be_turned_off_and_never_holds_a_users_number(folder):
 @pytest.mark.slow
 def test_problems_of_different_sizes_share_one_program(folder, compiled):
     options, found = {"algorithm": "branch-and-bound", "jit": True}, []
-    for agents in (15, 14):
-        problem = random_adcop(agents, 0.4, 4, seed=agents)
+    for agents in (16, 15):
+        problem = random_adcop(agents, 0.5, 5, seed=agents)
         found.append(jadcop.solve(problem, **options))
         assert found[-1].cost == jadcop.solve(problem, "bucket", jit=False).cost
         assert found[-1].metrics.nodes > 0

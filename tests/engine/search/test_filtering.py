@@ -8,6 +8,7 @@ import einsum_plans
 import jadcop
 from benchmarks._problems import shuffled
 from einsum_plans._running.hardware import NUMPY_ONLY
+from einsum_plans._search.branching.method import Branching
 from einsum_plans._search.filtering import fronts
 from einsum_plans._search.filtering.frontier import Frontier
 from einsum_plans._search.filtering.levels import arrange_levels
@@ -75,6 +76,8 @@ def test_a_huge_reward_out_of_reach_does_not_blur_them_either(reward, method):
 
 def test_large_domains_are_filtered_although_their_first_fronts_leap(monkeypatch):
     monkeypatch.setattr(Scheduler, "_is_counted", True)
+    # With its program ready, branching would end these about as soon.
+    monkeypatch.setattr(Branching, "_likely_program", lambda _: None)
     problems = [shuffled(sensor_grid(5, 5, 32, seed=seed), seed) for seed in range(8)]
     ended_by = Counter(jadcop.solve(problem).algorithm for problem in problems)
     assert ended_by["filtered"] >= 7

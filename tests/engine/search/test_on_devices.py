@@ -43,7 +43,7 @@ def test_every_program_of_a_search_lowers_for_cuda_without_callbacks(monkeypatch
     programs, compiled = {}, jitted._compiled
 
     def recorded(device, program):
-        programs[program.function.__name__] = program
+        programs[program.function] = program
         return compiled(device, program)
 
     monkeypatch.setattr(jitted, "_compiled", recorded)
@@ -56,9 +56,10 @@ def test_every_program_of_a_search_lowers_for_cuda_without_callbacks(monkeypatch
     problem = jadcop.generators.random_adcop(5)
     jadcop.compile(problem, "branch-and-bound")(draw(problem, 2))
     jadcop.solve(problem, "dsa", jit=True)
-    assert {"_passes", "search", "sum_steps", "search_members", "_scan_all"} <= set(programs)
+    names = {function.__name__ for function in programs}
+    assert {"_passes", "search", "sum_steps", "search_members", "_scan_all"} <= names
     for program in programs.values():
-        traced = program._replace(platform="gpu").traced(jax.devices()[0])
+        traced = jitted.traced(program._replace(platform="gpu"), jax.devices()[0])
         with exactly_on():
             text = traced.lower(lowering_platforms=("cuda",)).as_text()
         assert not re.findall(r"custom_call @(?!Sharding)|stablehlo\.(send|recv|outfeed)", text)

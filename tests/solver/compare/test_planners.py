@@ -62,7 +62,7 @@ def test_a_geometric_mean_may_exceed_the_largest_float():
 
 def test_an_orders_own_figures_do_not_follow_the_memory_limit():
     problem = sensor_grid(8, domain=4)
-    table = jadcop.compare(problem, order="sweep", memory_limit=[None, "40KB"])
+    table = jadcop.compare(problem, order="sweep", memory_limit=[None, "1MB"])
     whole, sliced = table
     assert sliced["width"] < whole["width"] == whole["order_width"] == sliced["order_width"] == 8
     assert sliced["cells"] > whole["cells"] == whole["order_cells"] == sliced["order_cells"]

@@ -217,7 +217,7 @@ def test_agents_show_their_batches_and_the_table_sets_that_they_really_send(open
         assert sorted(sorted(text.split(", ")) for text in table_set) == sorted(map(sorted, sent))
 
     batch = frame[frame.eliminated.map(len) > 1].iloc[0]
-    page.locator("#agents").get_by_text(", ".join(batch.eliminated), exact=True).click()
+    page.locator("#agents .eliminated").get_by_text(", ".join(batch.eliminated), exact=True).click()
     assert current_step(page) == batch.name and words(page, "#step dd")[0] == batch.agent
     assert re.search(rf"Batch 1 of \d.*Table set{batch.agent} sends", words(page, "#step")[0])
 
