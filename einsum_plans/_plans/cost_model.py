@@ -272,7 +272,7 @@ class Schedule:
     # Only a leader compiles before this time.
     numpy_seconds: float = 2.0
     # A leader's forecast is divided by this. Compiling takes its time for sure.
-    doubt: float = 1.5
+    doubt: float = 1.2
     # A first sample gets this long, and a search with no assignment waits so long to compile.
     trial_seconds: float = 0.4
     # At a stop, turns in other threads are awaited for this long.

@@ -142,7 +142,7 @@ class Scheduler:
             is_urgent = not forecast.share and self._search.incumbent.index is None
             patience = SCHEDULE.trial_seconds if is_urgent else SCHEDULE.numpy_seconds
             work = max(work, 2 * compiling * is_urgent) * (self._watch.elapsed > patience)
-        elif account.seconds < compiling / 2:
+        elif account.seconds < compiling / 6:
             # A forecast is high while the incumbent is poor, which the first turns often mend.
             work /= SCHEDULE.outlook
         else:

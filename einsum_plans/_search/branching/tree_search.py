@@ -41,6 +41,8 @@ _FAR_OFF, _TOO_MANY = 30, 3
 _PHASE_GROWTH, _FIRST_PHASE_NODES = 2, 2_000
 # Nodes that are recalled lose their messages, which a tree this small does not repay.
 _SMALL_TREE = 500_000
+# Under XLA a sample takes as long as some thousands of nodes, and changes nothing for such a tree.
+_TOO_SMALL_TO_SAMPLE = 100_000
 # Estimates are rough, so a restart needs this gain.
 _RESTART_GAIN = 4
 # The logarithm of the nodes is taken to grow by this much over the whole gap.
@@ -132,6 +134,8 @@ class TreeSearch:
         """Sample the tree, if the limit has moved."""
         most = self._aim().most
         if most >= 0.97 * self._estimated_for or not self._may_sample:
+            return
+        if self.is_compiled and self.nodes_left < _TOO_SMALL_TO_SAMPLE:
             return
         nodes, is_whole = self._sampled(self._boosts, turn)
         if self._estimated_for == math.inf:

@@ -134,8 +134,8 @@ def test_the_cache_can_be_turned_off_and_never_holds_a_users_number(folder):
 @pytest.mark.slow
 def test_problems_of_different_sizes_share_one_program(folder, compiled):
     options, found = {"algorithm": "branch-and-bound", "jit": True}, []
-    for agents in (16, 15):
-        problem = random_adcop(agents, 0.5, 5, seed=agents)
+    for agents in (23, 22):
+        problem = random_adcop(agents, 0.34, 4, seed=agents)
         found.append(jadcop.solve(problem, **options))
         assert found[-1].cost == jadcop.solve(problem, "bucket", jit=False).cost
         assert found[-1].metrics.nodes > 0
