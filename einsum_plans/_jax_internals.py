@@ -10,6 +10,7 @@ import contextlib
 import importlib
 import pickle
 import sys
+import threading
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -57,6 +58,31 @@ def compiled_for_cpu(lowered: jax.stages.Lowered, is_hurried: bool) -> jax.stage
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             return lowered.compile(dict(options))
     return lowered.compile()
+
+
+def freshly_compiled(
+    compile_program: Callable[[], jax.stages.Compiled],
+) -> tuple[jax.stages.Compiled, bool]:
+    """The program, and whether it surely did not come from JAX's own cache.
+
+    One that did loses its machine code if it is serialised again, and then fails only when it runs.
+    """
+    import jax
+
+    if not jax.config.values.get("jax_compilation_cache_dir", True):
+        return compile_program(), True
+    events, thread = set[str](), threading.get_ident()
+
+    def listen(event: str, **_: object) -> None:
+        if threading.get_ident() == thread:
+            events.add(event.rpartition("/")[2])
+
+    jax.monitoring.register_event_listener(listen)
+    try:
+        compiled = compile_program()
+    finally:
+        jax.monitoring.unregister_event_listener(listen)
+    return compiled, "cache_misses" in events and "cache_hits" not in events
 
 
 def serialised(compiled: jax.stages.Compiled, device: jax.Device) -> bytes | None:

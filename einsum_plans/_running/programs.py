@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import jax
 
-from einsum_plans._jax_internals import deserialised, serialised
+from einsum_plans._jax_internals import deserialised, freshly_compiled, serialised
 from einsum_plans._running import store
 from einsum_plans._running.devices import Device
 
@@ -16,7 +16,7 @@ def kept(
 ) -> jax.stages.Compiled:
     if (data := store.read(name)) is not None and (loaded := deserialised(data, device)):
         return loaded
-    compiled = compile_program()
-    if store.may_write() and (data := serialised(compiled, device)) is not None:
+    compiled, is_fresh = freshly_compiled(compile_program)
+    if is_fresh and store.may_write() and (data := serialised(compiled, device)) is not None:
         store.write(name, data)
     return compiled

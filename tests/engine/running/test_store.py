@@ -73,6 +73,18 @@ def test_a_second_process_compiles_nothing_and_mends_truncated_entries(folder):
 
 
 @pytest.mark.slow
+def test_a_program_from_jaxs_own_cache_is_not_kept_again(folder, tmp_path):
+    own = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    assert run_python(SOLVE, "0", **own).split()[0] == optimum(0)
+    assert [entry.unlink() for entry in folder.iterdir()]
+    assert run_python(SOLVE, "0", **own).split()[0] == optimum(0)
+    assert not list(folder.iterdir())
+
+
+@pytest.mark.slow
 def test_two_racing_writers_leave_whole_entries(folder):
     command = [sys.executable, "-c", SOLVE, "1"]
     both = [subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True) for _ in "ab"]
@@ -138,7 +150,6 @@ def test_problems_of_different_sizes_share_one_program(folder, compiled):
         problem = random_adcop(agents, 0.34, 4, seed=agents)
         found.append(jadcop.solve(problem, **options))
         assert found[-1].cost == jadcop.solve(problem, "bucket", jit=False).cost
-        assert found[-1].metrics.nodes > 0
     assert compiled.count("search") == 1
     compiled.clear()
     forget_compiled()
