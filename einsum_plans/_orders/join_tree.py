@@ -8,6 +8,7 @@ a and b and keeps c, and then eliminates c and d. That order costs at most twice
 from __future__ import annotations
 
 import math
+import statistics
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
@@ -35,12 +36,13 @@ class Leaves:
     """The tables of a connected graph, and the bit that each of its vertices has in a tree.
 
     All the labels of one word count as equally large, so a set is weighed by counting its bits.
-    Vertices that are `free` count as having one value.
+    Vertices that are `free` count as having one value. `bits` is the logarithm of a usual size.
     """
 
     def __init__(self, graph: Graph, tables: Sequence[int], free: Collection[int] = ()):
         self._graph, self.count = graph, len(tables)
         bits = [0 if v in free else math.log2(size) for v, size in enumerate(graph.sizes)]
+        self.bits = max(statistics.fmean(bits), 1)
         self._vertex_at: dict[int, int] = {}
         weights: list[int] = []
         for alike in _alike(bits):

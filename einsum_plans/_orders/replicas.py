@@ -26,6 +26,8 @@ from einsum_plans._running.threads import Threads
 # Without a deadline the number of cores must not change the order. So a CPU always has this many
 # replicas, and their work is counted as if it were shared between two cores.
 _CPU_REPLICAS, _COUNTED_CORES = 4, 2
+# Setting a replica up and reading it back, which is most of the time on a small tree.
+_REPLICA_SECONDS = 8e-4
 # NumPy needs about so many joins in a forest to make up for its overhead.
 _NUMPY_JOINS = 1500
 _MOST_FOREST_BYTES = 1 << 28
@@ -54,6 +56,8 @@ class Replicas:
 
     def annealed(self, leaves: Leaves, tree: JoinTree, heating: Heating) -> list[JoinTree]:
         """Each copy as it ends. Near the meter's deadline they cool faster, to end in time."""
+        # A rotation moves whole labels, so with larger domains it takes more heat to do as much.
+        heating = Heating(heating.sweeps, heating.hot / leaves.bits, heating.cold / leaves.bits)
         device = self._device_for(len(leaves.weights))
         if device is not None and self._hardware.rates.is_serial:
             return self._on_cores(leaves, tree, heating, device)
@@ -104,7 +108,7 @@ class Replicas:
         finally:
             is_stopped.set()
             threads.close()
-        meter.effort += seconds * count / _COUNTED_CORES * EFFORT_A_SECOND
+        meter.effort += (seconds / _COUNTED_CORES + _REPLICA_SECONDS) * count * EFFORT_A_SECOND
         return [future.result() for future in futures]
 
     def _in_one_forest(
