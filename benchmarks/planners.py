@@ -175,7 +175,7 @@ def summarise(bits: dict[str, dict[str, float]], others: list[str]) -> None:
                 2 ** statistics.mean(gaps.values()),
                 2 ** statistics.median(gaps.values()),
             )
-            wins = ", ".join(name for name, gap in gaps.items() if 2**gap < 0.9)
+            wins = ", ".join(name for name, gap in gaps.items() if gap < math.log2(0.9))
             print(f"| {other} | {len(gaps)} | {mean:.3g} | {median:.3g} | {wins} |")
 
 

@@ -5,7 +5,7 @@ or what is listed here, and nothing else. None of this is public, and none of it
 """
 
 from einsum_plans import _display as display
-from einsum_plans._contraction import fitted_of
+from einsum_plans._contraction import fitted_of, plan_of
 from einsum_plans._errors import warning_category
 from einsum_plans._kernels.arrays import Arrays
 from einsum_plans._orders import ORDER_NAMES, Order
@@ -134,6 +134,7 @@ __all__ = [  # noqa: RUF022
     "stop_if_late",
     "Fitted",
     "fitted_of",
+    "plan_of",
     # Running a plan: once, or for a batch. And from a total to a Solution.
     "argmin",
     "runner_for",

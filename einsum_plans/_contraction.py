@@ -29,7 +29,7 @@ from einsum_plans._tables.checks import (
     check_structure,
     shape_of,
 )
-from einsum_plans._tables.network import Label, Scope, Step
+from einsum_plans._tables.network import Label, Network, Scope, Step
 from einsum_plans._tables.numbers import Array
 from einsum_plans._watch import Watch
 
@@ -50,10 +50,13 @@ class Plan:
     # The scopes as given, if any repeats a label. The network's have each label once.
     _repeating: tuple[Scope, ...] | None = None
     _history: tuple[Gain, ...] = ()
+    # The network's last tables, if the caller does not pass those.
+    _constants: tuple[np.ndarray, ...] = ()
 
     @property
     def scopes(self) -> tuple[Scope, ...]:
-        return self._repeating or self._fitted.network.scopes
+        scopes = self._repeating or self._fitted.network.scopes
+        return scopes[: len(scopes) - len(self._constants)]
 
     @property
     def sizes(self) -> Mapping[Label, int]:
@@ -101,7 +104,7 @@ class Plan:
         """The optimum for each combination of the output labels, as a JAX array."""
         from einsum_plans._running import calling
 
-        return calling.contract(self._fitting(), self._diagonals(tables), self.semiring, self._jit)
+        return calling.contract(self._fitting(), self._operands(tables), self.semiring, self._jit)
 
     def argmin(self, *tables: Array) -> tuple[Array, dict[Label, Array]]:
         """The optimum over all labels, and label -> index where it is reached.
@@ -110,7 +113,7 @@ class Plan:
         """
         from einsum_plans._running import calling
 
-        return calling.argmin(self._fitting(), self._diagonals(tables), self.semiring, self._jit)
+        return calling.argmin(self._fitting(), self._operands(tables), self.semiring, self._jit)
 
     def sample(self, key: Array, *tables: Array) -> tuple[Array, dict[Label, Array]]:
         """In log-sum-exp: the result over all labels, and label -> index of one exact draw.
@@ -120,7 +123,7 @@ class Plan:
         """
         from einsum_plans._running import calling
 
-        return calling.sample(self._fitting(), key, self._diagonals(tables), self.semiring)
+        return calling.sample(self._fitting(), key, self._operands(tables), self.semiring)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Plan) and self._identity == other._identity
@@ -154,7 +157,10 @@ class Plan:
         settings = (self._fitted.itemsize, self.semiring, self._jit, self._repeating)
         return (program.network, program.backtrace, *settings)
 
-    def _diagonals(self, tables: Sequence[Array]) -> Sequence[Array]:
+    def _operands(self, tables: Sequence[Array]) -> Sequence[Array]:
+        if self._constants:
+            check_shapes(self.scopes, self.sizes, tables)
+            return [*tables, *self._constants]
         if self._repeating is None:
             return tables
         check_shapes(self.scopes, self.sizes, tables)
@@ -229,6 +235,12 @@ def operand(scope: Scope, table: Array, sizes: Mapping[Label, int]) -> tuple[Sco
         table = jnp.asarray(table) if is_traced(table) else np.asarray(table, object)
     grids = dict(zip(kept, np.ix_(*[range(sizes[label]) for label in kept]), strict=True))
     return kept, table[tuple(grids.get(label, 0) for label in scope)]
+
+
+def plan_of(network: Network, maximise: bool, constants: tuple[np.ndarray, ...]) -> Plan:
+    """One that runs given steps, and is sliced when it is called if it must be."""
+    fitted = Fitted(lower(network), np.dtype(float).itemsize, network)
+    return Plan(fitted, False, "max-plus" if maximise else "min-plus", _constants=constants)
 
 
 def fitted_of(plan: Plan) -> Fitted:

@@ -116,11 +116,11 @@ def _circumstances(device: jax.Device) -> tuple[object, ...]:
 
 
 def vmapped_members(array: Any) -> int:
-    """How many arrays this one stands for under vmap; one, where that cannot be told."""
+    """How many arrays this one stands for under vmap; one if that is unknown or symbolic."""
     whole = array
     while getattr(whole, "batch_dim", None) is not None and hasattr(whole, "val"):
         whole = whole.val
-    return whole.size // array.size
+    return whole.size // array.size if isinstance(whole.size, int) else 1
 
 
 def is_imported() -> bool:

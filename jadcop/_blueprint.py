@@ -48,6 +48,7 @@ class Blueprint:
     """`refusal` says why a solve would be refused, and `seconds` is its predicted time.
 
     A central algorithm has no `schedule`, and a plan too wide to list has no `elimination`.
+    If it `is_cut`, its `problem` lacks some of the values of the one that was given.
     """
 
     algorithm: str
@@ -60,6 +61,7 @@ class Blueprint:
     schedule: Schedule | None = None
     pseudo_tree: dict[str, str | None] | None = None
     history: tuple[Gain, ...] = ()
+    is_cut: bool = False
 
     def with_order(self, figures: OrderFigures) -> Blueprint:
         return replace(self, metrics=with_order(self.metrics, figures), history=figures.history)
@@ -131,7 +133,8 @@ def blueprint_for(problem: Problem, options: Options, watch: Watch) -> Blueprint
     task, family = settled(problem, options.fix), traits_of(options.algorithm).family
     if family not in ("secret", "own"):
         task = task.narrowed(watch, uses_private_rules=family == "central")
-    return blueprint_of_task(task, options, watch)
+    is_cut = bool(task.fixed) or task.given is not problem
+    return replace(blueprint_of_task(task, options, watch), is_cut=is_cut)
 
 
 def blueprint_of_task(task: Settled, options: Options, watch: Watch, members: int = 1) -> Blueprint:

@@ -19,10 +19,11 @@ from einsum_plans._backend import (
     caching,
     display,
     plain_stops,
+    plan_of,
 )
 from jadcop._algorithms import check_options
 from jadcop._blueprint import Blueprint, blueprint_for
-from jadcop._errors import LimitError, engine_errors
+from jadcop._errors import InputError, LimitError, engine_errors
 from jadcop._model.options import (
     AnyAlgorithm,
     Hint,
@@ -43,6 +44,8 @@ from jadcop._progress import Progress
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+    import einsum_plans
 
 
 _GRACE_SECONDS = 0.5
@@ -104,6 +107,26 @@ class Plan:
         Counts are int64, or exact Python ints in a column whose sum exceeds that.
         """
         return step_list(self._blueprint).to_dataframe()
+
+    def to_einsum(self) -> einsum_plans.Plan:
+        """The plan's steps as a JAX function of the tables of `problem.costs`, in that order.
+
+        It works under `jit`, `vmap` and `grad`, and ignores the problem's `bound`.
+        """
+        plan = self._blueprint
+        if plan.elimination is None:
+            raise InputError(
+                f"this plan of {plan.algorithm} lists no steps of elimination, since its work "
+                "depends on the costs or it is too wide; plan with bucket or an inference algorithm"
+            )
+        if plan.is_cut:
+            raise InputError(
+                "this plan lacks values that were fixed or that the rules exclude, so it does not "
+                "take the problem's tables; forbid those values in a table instead"
+            )
+        constants = plan.schedule.extra_tables if plan.schedule else ()
+        constants = tuple(table.astype("float32") for table in constants)
+        return plan_of(plan.elimination.fitted.whole, plan.problem.objective == "max", constants)
 
     def explore(self) -> Explorer:
         """An interactive page of the steps. A notebook shows it, and `.save(path)` writes it."""

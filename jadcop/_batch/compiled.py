@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,13 +25,19 @@ from einsum_plans._backend import (
     search_seconds,
 )
 from jadcop._algorithms import check_options, has_steps_to_share
+from jadcop._batch.draws import Draws, all_tables
 from jadcop._blueprint import Blueprint, blueprint_of_task, objective_for
 from jadcop._errors import InputError, LimitError, engine_errors
+from jadcop._model.breakdown import pandas
 from jadcop._model.options import Hint, Options, Path, Size, Tree, refuses_unknown_options
+from jadcop._model.parts import Variable
 from jadcop._model.problem import Problem
 from jadcop._model.settled import Assignment, Settled, settled, windows_for
 from jadcop._plan import Plan
 from jadcop._progress import Progress
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A compiled structure is planned as if for this many draws.
 _EXPECTED_MEMBERS = 10_000
@@ -51,6 +58,36 @@ class BatchResult:
     values: np.ndarray
     statuses: np.ndarray | None = None
     bounds: np.ndarray | None = None
+    _variables: tuple[Variable, ...] = field(default=(), repr=False)
+
+    def __len__(self) -> int:
+        return len(self.costs)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def to_dataframe(self) -> pd.DataFrame:
+        """A row for each member: its `status`, `cost` and `bound`, and each variable's value.
+
+        A member with no assignment has missing values. A variable that has one of those three
+        names gets "variable_" before it.
+        """
+        pd = pandas()
+        columns: dict[str, object] = {
+            "status": self.statuses,
+            "cost": self.costs,
+            "bound": self.bounds,
+        }
+        names = {variable.name for variable in self._variables}
+        for variable, positions in zip(self._variables, self.values.T, strict=False):
+            name, values = variable.name, np.empty(len(variable.values) + 1, object)
+            while name in columns or (name != variable.name and name in names):
+                name = f"variable_{name}"
+            # The last stays None, for the position -1.
+            for at, value in enumerate(variable.values):
+                values[at] = value
+            columns[name] = pd.Series(values[positions]).infer_objects()
+        return pd.DataFrame(columns)
 
 
 class CompiledSolver:
@@ -64,11 +101,11 @@ class CompiledSolver:
         """What one member costs. Its algorithm says whether members are eliminated or searched."""
         return self._plan
 
-    def __call__(
-        self, tables: Iterable[ArrayLike], *, time_limit: float | None = None
-    ) -> BatchResult:
-        """`tables` has an array for each of the problem's `costs`, with a leading batch axis.
+    def __call__(self, tables: Draws, *, time_limit: float | None = None) -> BatchResult:
+        """`tables` maps the names or positions of those that vary to arrays with a batch axis.
 
+        The other tables and the rules stay as they are. A list has an array for each table that is
+        no rule's, or for each of the problem's `costs`. All members share an array that has one.
         `time_limit` is for the whole call, in place of the one that `compile` was given.
         """
         with (
@@ -77,13 +114,20 @@ class CompiledSolver:
             Progress(self._options.progress) as progress,
         ):
             check_time_limit(time_limit)
+            stacked = all_tables(self._task.given, tables)
             watch = Watch(self._options.time_limit if time_limit is None else time_limit, progress)
-            costs, values, bounds, proven = self._solver(self._cut(tables), watch)
+            costs, values, bounds, proven = self._solver(self._cut(stacked), watch)
         names = list(self._task.given.variables)
         for name, at in self._task.fixed.items():
             values[values[:, names.index(name)] >= 0, names.index(name)] = at
         statuses = _STATUSES[proven * (1 + (abs(costs) == math.inf))]
-        return BatchResult(costs, values[:, : len(names)], statuses, bounds)
+        return BatchResult(
+            costs,
+            values[:, : len(names)],
+            statuses,
+            bounds,
+            tuple(self._task.given.variables.values()),
+        )
 
     def _cut(self, tables: Iterable[ArrayLike]) -> Iterable[ArrayLike]:
         """With only the fixed value on each fixed variable's axis."""

@@ -46,6 +46,14 @@ _MOST_RULE_ENTRIES = 2**18
 Outcome = Result | JadcopError
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C in a job. `outcomes` has those of its problems that have any, by their keys."""
+
+    def __init__(self, outcomes: dict[Hashable, Outcome]):
+        super().__init__(outcomes)
+        self.outcomes = outcomes
+
+
 class Entry(NamedTuple):
     """A problem, and whatever tells its caller which one it is. It may have its own seed."""
 
@@ -68,19 +76,30 @@ class Job:
     searched: bool = False
 
     def run(self) -> list[Outcome]:
-        with caching(self.options.cache):
-            return self._outcomes()
+        """Ctrl-C raises `Interrupted`, with what was finished."""
+        outcomes: dict[int, Outcome] = {}
+        try:
+            with caching(self.options.cache):
+                self._solve(outcomes)
+        except KeyboardInterrupt:
+            raise Interrupted(
+                {self.entries[at].key: outcome for at, outcome in outcomes.items()}
+            ) from None
+        return [outcomes[member] for member in range(len(self.entries))]
 
-    def _outcomes(self) -> list[Outcome]:
+    def _solve(self, outcomes: dict[int, Outcome]) -> None:
         # Alone, each problem gets its own limit, its own plan, and its own error.
         with contextlib.suppress(JadcopError, OutOfTime), engine_errors():
             if self.runner is not None:
-                return self._together(self.runner.in_worker())
-            if self.options.algorithm in RULES and len(self.entries) > 1:
-                return self._searched_locally()
-            if self.searched:
-                return self._in_lanes()
-        return list(map(self._alone, self.entries))
+                outcomes.update(enumerate(self._together(self.runner.in_worker())))
+            elif self.options.algorithm in RULES and len(self.entries) > 1:
+                outcomes.update(enumerate(self._searched_locally()))
+                _stop_if_interrupted(*outcomes.values())
+            elif self.searched:
+                self._solve_in_lanes(outcomes)
+        for member in range(len(self.entries)):
+            if member not in outcomes:
+                self._solve_alone(member, outcomes)
 
     def _settled(self) -> list[Settled]:
         return [settled(own.problem, self.options.fix, self.options.hint) for own in self.entries]
@@ -97,7 +116,7 @@ class Job:
         each, watch = list(map(self._options_for, self.entries)), self._watch()
         results = search_locally(self._settled(), [own.seed for own in each], each[0], watch)
         seconds = watch.elapsed / len(results)
-        return [replace(_unless_interrupted(result), seconds=seconds) for result in results]
+        return [replace(result, seconds=seconds) for result in results]
 
     def _together(self, runner: BatchRunner) -> list[Outcome]:
         assert self.blank is not None
@@ -111,31 +130,29 @@ class Job:
         results = dict(zip(found, answers, strict=True))
         return [results.get(member) or replace(blank) for member in range(len(tasks))]
 
-    def _in_lanes(self) -> list[Outcome]:
-        outcomes: dict[int, Outcome] = {}
-
+    def _solve_in_lanes(self, outcomes: dict[int, Outcome]) -> None:
         def alone(member: int, _: float) -> bool:
-            outcomes[member] = own = self._alone(self.entries[member])
-            return isinstance(own, Result) and own.status != "limit"
+            outcome = self._solve_alone(member, outcomes)
+            return isinstance(outcome, Result) and outcome.status != "limit"
 
-        options = self._options_for(self.entries[0])
-        outcomes.update(proven_in_lanes(self._settled(), alone, options))
-        return [outcomes[member] for member in range(len(self.entries))]
+        outcomes.update(proven_in_lanes(self._settled(), alone, self._options_for(self.entries[0])))
 
-    def _alone(self, entry: Entry) -> Outcome:
+    def _solve_alone(self, member: int, outcomes: dict[int, Outcome]) -> Outcome:
+        entry = self.entries[member]
         try:
             with engine_errors():
                 options = self._options_for(entry)
-            return _unless_interrupted(solve_with(entry.problem, options))
+            outcomes[member] = solve_with(entry.problem, options)
         except JadcopError as error:
-            return error
+            outcomes[member] = error
+        _stop_if_interrupted(outcomes[member])
+        return outcomes[member]
 
 
-def _unless_interrupted(result: Result) -> Result:
+def _stop_if_interrupted(*outcomes: Outcome) -> None:
     """A solve takes Ctrl-C for its own limit, but it is meant for the whole batch."""
-    if result.reason == "interrupt":
+    if any(isinstance(outcome, Result) and outcome.reason == "interrupt" for outcome in outcomes):
         raise KeyboardInterrupt
-    return result
 
 
 def split_into_jobs(entries: Sequence[Entry], options: Options, workers: int) -> Iterator[Job]:

@@ -18,7 +18,7 @@ from einsum_plans._backend import (
     use_cache,
 )
 from jadcop._algorithms import check_options
-from jadcop._batch.jobs import Entry, Job, Outcome, split_into_jobs
+from jadcop._batch.jobs import Entry, Interrupted, Job, Outcome, split_into_jobs
 from jadcop._errors import InputError, JadcopWarning, LimitError, engine_errors
 from jadcop._model.options import (
     AnyAlgorithm,
@@ -71,6 +71,7 @@ def solve_batch(
     Equal structures share a plan, and a compiled program if there are enough to repay it.
     A problem that `solve` would refuse as too large gets a warning and the status "limit".
     `seed` may list a seed for each problem.
+    Ctrl-C returns what is finished, and "limit" for the rest.
     """
     given = dict(locals())
     seeds = [whole_number("seed", own, 0) for own in seed] if isinstance(seed, Iterable) else None
@@ -87,26 +88,31 @@ def solve_batch(
             raise InputError(
                 f"problem {at} is {problem!r:.60}, not a Problem; jadcop.load reads a file"
             )
-    results = {}
+    results: dict[Hashable, Result] = {}
+
+    def unsolved(reason: str) -> Result:
+        return Result(
+            "limit", None, None, None, str(checked.algorithm), Metrics(0, 0, 0), reason=reason
+        )
+
+    def keep(at: Hashable, outcome: Outcome) -> None:
+        if isinstance(outcome, LimitError):
+            warnings.warn(f"problem {at}: {outcome}", JadcopWarning, stacklevel=4)
+            outcome = unsolved("memory")
+        elif not isinstance(outcome, Result):
+            raise type(outcome)(f"problem {at}: {outcome}")
+        results[at] = outcome
+
     with Progress(checked.progress) as report:
         watch = Watch(None, report)
         watch.begin("solving the batch", len(entries))
-        for at, outcome in outcomes([entries], checked, watch):
-            if isinstance(outcome, LimitError):
-                warnings.warn(f"problem {at}: {outcome}", JadcopWarning, stacklevel=3)
-                outcome = Result(
-                    "limit",
-                    None,
-                    None,
-                    None,
-                    str(checked.algorithm),
-                    Metrics(0, 0, 0),
-                    reason="memory",
-                )
-            elif not isinstance(outcome, Result):
-                raise type(outcome)(f"problem {at}: {outcome}")
-            results[at] = outcome
-    return [results[at] for at in range(len(entries))]
+        try:
+            for at, outcome in outcomes([entries], checked, watch):
+                keep(at, outcome)
+        except KeyboardInterrupt as stop:
+            for at, outcome in stop.outcomes.items() if isinstance(stop, Interrupted) else ():
+                keep(at, outcome)
+    return [results[at] if at in results else unsolved("interrupt") for at in range(len(entries))]
 
 
 def check_batch_options(keywords: Keywords) -> Options:

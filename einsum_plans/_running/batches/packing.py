@@ -38,15 +38,16 @@ class Packing:
     """Lays a member's tables end to end in one row, as the tables of `packed`.
 
     Tables that have the same axes and feed the same step are added, and none needs a transpose.
+    Those that the members share go in a row of their own, and are the `shared` ones of `packed`.
     """
 
-    def __init__(self, network: Network):
+    def __init__(self, network: Network, shared: frozenset[int] = frozenset()):
         self._network = network
         given = len(network.scopes)
         reader = {read: table for table in network.made for read in network.step(table).inputs}
         sums: dict[tuple, int] = {}
         self._places = [
-            sums.setdefault((reader[table], network.axes[table]), len(sums))
+            sums.setdefault((reader[table], network.axes[table], table in shared), len(sums))
             for table in range(given)
         ]
         renumbered = [*self._places, *range(len(sums), len(sums) + len(network.steps))]
@@ -54,11 +55,13 @@ class Packing:
             draft._replace(inputs=tuple(dict.fromkeys(renumbered[read] for read in draft.inputs)))
             for draft in network.drafts()
         ]
-        self.packed = assemble([axes for _, axes in sums], network.sizes, drafts)
-        self.entries = sum(map(network.entries, self.packed.scopes))
+        self.packed = assemble([axes for _, axes, _ in sums], network.sizes, drafts)
+        self.shared = frozenset(self._places[table] for table in shared)
 
-    def pack(self, tables: Sequence[np.ndarray], numbers: Numbers, rows: int) -> np.ndarray:
-        """`tables` have a leading batch axis. Rows beyond the batch are zeros."""
+    def pack(
+        self, tables: Sequence[np.ndarray], numbers: Numbers, rows: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The members' rows, of which those beyond the batch are zeros; and the shared row."""
         network = self._network
         sums: dict[int, np.ndarray] = {}
         for table, scope, axes, place in zip(
@@ -77,12 +80,12 @@ class Packing:
                 if numbers.top is not None:
                     np.minimum(flat, numbers.top, out=flat)
             sums[place] = flat
-        packed = np.zeros((rows, self.entries), numbers.dtype)
-        if sums:
-            np.concatenate(
-                list(sums.values()), axis=1, out=packed[: len(tables[0])], casting="safe"
-            )
-        return packed
+        varied = [flat for place, flat in sums.items() if place not in self.shared]
+        packed = np.zeros((rows, sum(flat.shape[1] for flat in varied)), numbers.dtype)
+        if varied:
+            np.concatenate(varied, axis=1, out=packed[: len(varied[0])], casting="safe")
+        shared = [flat[0] for place, flat in sums.items() if place in self.shared]
+        return packed, np.concatenate([np.zeros(0, numbers.dtype), *shared], dtype=numbers.dtype)
 
 
 class Batched:
@@ -95,9 +98,10 @@ class Batched:
         memory: int,
         devices: Sequence[Device],
         members: int,
+        shared: frozenset[int] = frozenset(),
     ):
         """`members` is the size of the whole batch, which only an accelerator's block follows."""
-        self._packing, self._numbers = Packing(network), numbers
+        self._packing, self._numbers = Packing(network, shared), numbers
         rates = rates_for(devices[0].platform)
         on_cpu = rates.is_serial
         packed, itemsize = self._packing.packed, numbers.itemsize
@@ -115,7 +119,9 @@ class Batched:
         lanes = _power_of_two(min(lanes, memory // 2 // needed))
         # The host holds a block's tables too: in 64 bits, encoded, and packed.
         entries = min(_BLOCK_ENTRIES, memory // 2 // (8 + 3 * numbers.itemsize))
-        given = max(sum(map(network.entries, network.scopes)), 1)
+        varied = [scope for table, scope in enumerate(network.scopes) if table not in shared]
+        # A member's entry of each table is looked up too, when its answer is scored.
+        given = max(sum(map(network.entries, varied)) + len(shared), 1)
         most = min(entries // given, _BLOCK_CELLS // self.program.network.cells)
         self.block = Block(_power_of_two(min(most // lanes, _MOST_ROUNDS)), lanes, tuple(devices))
 
@@ -124,7 +130,7 @@ class Batched:
         from einsum_plans._running.batches.sharded import Running
 
         rows = self._packing.pack(tables, self._numbers, self.block.members)
-        return Running(self.program, self._numbers, self.block, rows, members)
+        return Running(self.program, self._numbers, self.block, self._packing.shared, rows, members)
 
 
 def encode_block(tables: Sequence[np.ndarray], maximise: bool, worst: float | None) -> Encoded:

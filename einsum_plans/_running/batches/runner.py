@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from einsum_plans._running.batches.packing import (
     encode_block,
     member_seconds,
 )
-from einsum_plans._running.batches.structure import Structure, joined_costs
+from einsum_plans._running.batches.structure import Structure, for_members, is_shared, joined_costs
 from einsum_plans._running.devices import devices_to_shard
 from einsum_plans._running.elimination import Elimination
 from einsum_plans._running.hardware import Hardware
@@ -30,6 +31,13 @@ from einsum_plans._tables.objective import Objective
 from einsum_plans._watch import Watch
 
 Answers = tuple[np.ndarray, np.ndarray]
+
+
+class _Batch(NamedTuple):
+    """All the `members` have the same entries in the tables whose numbers are `shared`."""
+
+    members: int
+    shared: frozenset[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,34 +93,45 @@ class BatchRunner:
     ) -> Iterator[Callable[[], Answers] | None]:
         """For each block a function that finishes it, and then None."""
         members, first = len(arrays[0]), 0
-        length = self._length(NARROWEST, members)
+        shared = [at for at, array in enumerate(arrays) if is_shared(array)]
+        if len(shared) == len(arrays):
+            # The rows of some table must say how many members there are.
+            shared = []
+        batch = _Batch(members, frozenset([*shared, *range(len(arrays), len(self.network.scopes))]))
+        length = self._length(NARROWEST, batch)
         while first < members:
-            tables = self.structure.widened([array[first : first + length] for array in arrays])
+            count = min(length, members - first)
+            rows = [
+                slice(1) if at in batch.shared else slice(first, first + count)
+                for at in range(len(arrays))
+            ]
+            tables = self.structure.widened([a[part] for a, part in zip(arrays, rows, strict=True)])
             encoded = self._encoded(tables)
             # Wider numbers may need a smaller block.
-            if (fitting := self._length(encoded.numbers, members)) < len(tables[0]):
+            if (fitting := self._length(encoded.numbers, batch)) < count:
                 length = fitting
                 continue
-            yield self._start(tables, encoded, members, watch)
-            first += length
+            yield self._start(
+                [for_members(table, count) for table in tables], encoded, batch, watch
+            )
+            first += count
         yield None
 
     def _encoded(self, tables: list[np.ndarray]) -> Encoded:
-        structure = self.structure
-        extra = [np.broadcast_to(table, (len(tables[0]), *table.shape)) for table in self.extra]
+        extra, structure = [table[None] for table in self.extra], self.structure
         return encode_block([*tables, *extra], structure.maximise, structure.cutoff)
 
     def _start(
-        self, tables: list[np.ndarray], encoded: Encoded, members: int, watch: Watch
+        self, tables: list[np.ndarray], encoded: Encoded, batch: _Batch, watch: Watch
     ) -> Callable[[], Answers]:
-        runner, count = self._runner(encoded.numbers, members), len(tables[0])
+        runner, count = self._runner(encoded.numbers, batch), len(tables[0])
         if isinstance(runner, Batched):
             running = runner.start(encoded.tables, count)
             return lambda: self._scored(tables, encoded, *running.wait())
         quiet = Watch(watch.remaining)
         totals, values = [], []
         for member in range(count):
-            own = [table[member, ...] for table in encoded.tables]
+            own = [table[min(member, len(table) - 1), ...] for table in encoded.tables]
             # A total beyond the largest float is forbidden, which its overflow says already.
             with np.errstate(over="ignore"):
                 total, index = Host(runner, encoded.numbers, own, self.hardware, quiet).argmin()
@@ -137,9 +156,9 @@ class BatchRunner:
         values[~is_feasible] = -1
         return costs, values
 
-    def _length(self, numbers: Numbers, members: int) -> int:
+    def _length(self, numbers: Numbers, batch: _Batch) -> int:
         """How many members to take at a time."""
-        runner = self._runner(numbers, members)
+        runner = self._runner(numbers, batch)
         if isinstance(runner, Batched):
             return runner.block.members
         given = sum(map(self.network.entries, self.network.scopes))
@@ -149,7 +168,7 @@ class BatchRunner:
             1,
         )
 
-    def _runner(self, numbers: Numbers, members: int) -> Batched | Program:
+    def _runner(self, numbers: Numbers, batch: _Batch) -> Batched | Program:
         # A compiled member cannot be interrupted, so a long one runs step by step.
         if (
             not self.is_compiled
@@ -160,11 +179,12 @@ class BatchRunner:
             key: Hashable = numbers.itemsize
         else:
             devices = devices_to_shard(self.hardware.device)
-            key = (numbers, tuple(devices), 0 if devices[0].platform == "cpu" else members)
+            members = 0 if devices[0].platform == "cpu" else batch.members
+            key = (numbers, tuple(devices), members, batch.shared)
         if key not in self._fitted:
             try:
                 self._fitted[key] = (
-                    Batched(self.network, numbers, self.hardware.memory, devices, members)
+                    Batched(self.network, numbers, self.hardware.memory, devices, *batch)
                     if isinstance(key, tuple)
                     else fit(self.network, numbers.itemsize, self.hardware.memory)
                 )

@@ -41,7 +41,10 @@ class Structure:
         return -math.inf if self.maximise else math.inf
 
     def stacked(self, tables: Iterable[ArrayLike]) -> list[np.ndarray]:
-        """A caller's tables as NumPy arrays of the right shapes, uncopied where they can be."""
+        """A caller's tables as NumPy arrays of the right shapes, uncopied where they can be.
+
+        One with a single member is shared by all, and comes back as a broadcast view.
+        """
         if not isinstance(tables, Iterable) or isinstance(tables, str | Mapping):
             raise PlanError(f"expected a list of arrays, one for each table, not {tables!r:.60}")
         given = list(tables)
@@ -52,25 +55,29 @@ class Structure:
         if not given:
             raise PlanError("there are no tables, so there is nothing to stack")
         arrays = [self._array(at, table) for at, table in enumerate(given)]
+        first = next((at for at, array in enumerate(arrays) if array.shape[:1] != (1,)), 0)
         for at, (array, scope) in enumerate(zip(arrays, self.scopes, strict=True)):
             shape = [self.sizes[place] for place in scope]
             if array.ndim != len(shape) + 1 or list(array.shape[1:]) != shape:
                 wanted = ", ".join(map(str, ["batch", *shape]))
-                first = f"; member 0 has shape {array.shape[1:]}" * (array.ndim > 0)
-                raise PlanError(f"{self._place(at)} has shape {array.shape}, not ({wanted}){first}")
-            if len(array) != len(arrays[0]):
+                each = f"; member 0 has shape {array.shape[1:]}" if array.ndim else ""
+                raise PlanError(f"{self._place(at)} has shape {array.shape}, not ({wanted}){each}")
+            if len(array) != 1 and len(array) != len(arrays[first]):
                 raise PlanError(
-                    f"{self._place(at)} has {len(array)} members, but table 0 has {len(arrays[0])}"
+                    f"{self._place(at)} has {len(array)} members, "
+                    f"but table {first} has {len(arrays[first])}"
                 )
             if array.dtype.kind == "f" and array.size:
                 self._check_reals(at, array)
+        arrays = [for_members(array, len(arrays[first])) for array in arrays]
         self.check_totals(arrays)
         return arrays
 
     def check_totals(self, arrays: Sequence[np.ndarray]) -> None:
         """As for a single problem, a member's best entries must add up within a float64."""
         sign, reals = -1 if self.maximise else 1, [a for a in arrays if a.dtype == np.float64]
-        extremes = (-own.max(initial=0) if self.maximise else own.min(initial=0) for own in reals)
+        distinct = (array[:1] if is_shared(array) else array for array in reals)
+        extremes = (-a.max(initial=0) if self.maximise else a.min(initial=0) for a in distinct)
         if sum(map(float, extremes)) > -math.inf:
             return
         best = [
@@ -98,10 +105,11 @@ class Structure:
         """
         rows = np.arange(len(values)) if members is None else members
         columns = np.ascontiguousarray(values.T, np.intp)
-        entries = [
-            table[(rows, *[columns[place] for place in scope])]
-            for table, scope in zip(tables, self.scopes, strict=True)
-        ]
+        entries = []
+        for table, scope in zip(tables, self.scopes, strict=True):
+            index = tuple(columns[place] for place in scope)
+            # Leaving out the axis of members makes a shared table's look-up quicker.
+            entries.append(table[0][index] if scope and is_shared(table) else table[(rows, *index)])
         entries = entries if members is None else self.widened(entries)
         allowed = np.ones(len(values), bool)
         is_real = any(entry.dtype.kind == "f" for entry in entries)
@@ -158,6 +166,15 @@ class Structure:
 
     def _place(self, at: int) -> str:
         return f"table {at}, on ({', '.join(str(self.labels[place]) for place in self.scopes[at])})"
+
+
+def for_members(array: np.ndarray, members: int) -> np.ndarray:
+    return array if len(array) == members else np.broadcast_to(array, (members, *array.shape[1:]))
+
+
+def is_shared(array: np.ndarray) -> bool:
+    """Whether all its members are one table in memory."""
+    return len(array) > 1 and array.strides[0] == 0
 
 
 def joined_costs(parts: Sequence[np.ndarray]) -> np.ndarray:

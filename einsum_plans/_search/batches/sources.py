@@ -114,4 +114,6 @@ def _minimised(table: np.ndarray, maximise: bool) -> np.ndarray:
 
 def _cutoff(cutoff: float | None, maximise: bool) -> float:
     """A far one is cut to what no member that is searched can reach."""
-    return math.inf if cutoff is None else max(min(-cutoff if maximise else cutoff, 1e300), -1e300)
+    if cutoff is None:
+        return math.inf
+    return float(max(min(-cutoff if maximise else cutoff, 1e300), -1e300))

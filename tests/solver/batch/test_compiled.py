@@ -120,7 +120,7 @@ def test_a_batch_is_split_and_sliced_to_fit(compilations):
     tables = draw(problem, 3)
     out = jadcop.compile(problem, memory_limit=limit)(tables)
     assert out.costs.tolist() == [jadcop.solve(member(problem, tables, at)).cost for at in range(3)]
-    ((program, numbers, block),) = compilations
+    ((program, numbers, block, _),) = compilations
     assert not program.is_whole
     function, arguments = block_function(program, numbers, block)
     used = function.lower(*arguments).compile().memory_analysis()

@@ -5,6 +5,7 @@ import pytest
 
 import jadcop
 from jadcop import generators
+from jadcop._model.problem import with_bound
 from tests.helpers.draws import draw, member, small_problem
 from tests.helpers.oracle import KINDS, assert_solved, random_problem
 
@@ -68,9 +69,26 @@ def test_a_refusal_costs_no_other_result():
 
 def test_ctrl_c_stops_the_whole_batch():
     interrupt = mock.patch("einsum_plans._search.run.argmin", side_effect=KeyboardInterrupt)
-    with interrupt as argmin, pytest.raises(KeyboardInterrupt):
-        jadcop.solve_batch([small_problem(), small_problem("max")])
+    with interrupt as argmin:
+        results = jadcop.solve_batch([small_problem(), small_problem("max")])
     assert argmin.call_count == 1
+    assert [result.reason for result in results] == ["interrupt"] * 2
+    assert results[0].cost is not None and results[1].cost is None
+
+
+def test_ctrl_c_keeps_the_members_that_were_finished():
+    grids, hard = [generators.sensor_grid(2, seed=s) for s in range(5)], generators.random_adcop(30)
+    with mock.patch("einsum_plans._search.run.Scheduler.run", side_effect=KeyboardInterrupt):
+        *finished, stopped = jadcop.solve_batch([*grids, hard])
+    assert [result.cost for result in finished] == [jadcop.solve(grid).cost for grid in grids]
+    assert (stopped.status, stopped.reason) == ("limit", "interrupt")
+
+
+def test_one_members_huge_bound_costs_the_others_nothing():
+    problems = [generators.random_adcop(8, 0.6, 3, seed=seed) for seed in range(12)]
+    problems[0] = with_bound(problems[0], 10**20)
+    found = jadcop.solve_batch(problems, "branch-and-bound")
+    assert [result.cost for result in found] == [jadcop.solve(p).cost for p in problems]
 
 
 def test_bad_arguments():
