@@ -32,6 +32,7 @@ _PATIENCE, _MOST_PATIENCE, _PATIENCE_SHARE = 200, 3e6, 0.5
 _NAMED_EFFORT = 300
 # A large graph's first piece of work takes about this for each vertex.
 _LARGE_ENTRY_EFFORT = 10
+# A large graph whose plan could never run gets this multiple of the effort of its first orders.
 _HUGE_SHARE = 3
 # Min-fill may pass the planning time by so many seconds, since the order without it is far worse.
 _MIN_FILL_GRACE = 1.0

@@ -22,14 +22,14 @@ from einsum_plans._running.hardware import Hardware
 from einsum_plans._running.host import Host
 from einsum_plans._running.recasting import Recast, is_traced
 from einsum_plans._running.sampling import sampler
-from einsum_plans._tables.checks import checked_table, shape_of
+from einsum_plans._tables.checks import check_shapes, checked_table
 from einsum_plans._tables.network import Draft, Label, Network, assemble
 from einsum_plans._tables.numbers import Array, Encoded, Numbers, as_table, encode, largest_finite
 
 
 def contract(program: Program, tables: Sequence[Array], semiring: str, jit: Jit) -> Array:
     network = program.network
-    _check_shapes(network, tables)
+    check_shapes(network.scopes, network.sizes, tables)
     if is_traced(tables):
         recast = Recast(tables, semiring, network.cells)
         with recast.tracing() as arrays:
@@ -52,7 +52,7 @@ def argmin(
     program: Program, tables: Sequence[Array], semiring: str, jit: Jit
 ) -> tuple[Array, dict[Label, Array]]:
     network = program.network
-    _check_shapes(network, tables)
+    check_shapes(network.scopes, network.sizes, tables)
     if semiring == "log-sum-exp":
         raise PlanError("a sum is reached nowhere, so log-sum-exp has no argmin; use max-plus")
     program = _closed(program)
@@ -71,7 +71,7 @@ def argmin(
 def sample(
     program: Program, key: Array, tables: Sequence[Array], semiring: str
 ) -> tuple[Array, dict[Label, Array]]:
-    _check_shapes(program.network, tables)
+    check_shapes(program.network.scopes, program.network.sizes, tables)
     if semiring != "log-sum-exp":
         raise PlanError(f"sample needs the semiring log-sum-exp, and this plan's is {semiring}")
     try:
@@ -115,17 +115,6 @@ def _counted(network: Network, answer: Array, numbers: Numbers) -> Array:
         return answer
     idle = network.sizes.keys() - set(network.output).union(*network.scopes)
     return answer - math.log(network.entries(idle))
-
-
-def _check_shapes(network: Network, tables: Sequence[Array]) -> None:
-    if len(tables) != len(network.scopes):
-        raise PlanError(f"the plan takes {len(network.scopes)} tables, but got {len(tables)}")
-    for at, (scope, table) in enumerate(zip(network.scopes, tables, strict=True)):
-        needed = tuple(network.sizes[label] for label in scope)
-        if shape_of(table) != needed:
-            raise PlanError(
-                f"table {at} has shape {shape_of(table)}, but its scope {scope} needs {needed}"
-            )
 
 
 def _platform() -> str:
